@@ -1,0 +1,53 @@
+// Command gen writes the assembly of package kernel. Run it with go generate.
+package main
+
+import (
+	"flag"
+	"log"
+
+	"github.com/mmcloughlin/avo/build"
+)
+
+// files maps the name of each generated file to the routines in it.
+var files = map[string]func(){
+	"product": func() {
+		product(avx2)
+		product(avx512)
+		mulVec()
+		compensatedProduct()
+	},
+	"elementwise": func() {
+		combine()
+		sum("absSum", absolute)
+		sum("squareSum", square)
+		transpose()
+		outer()
+		packedOuter()
+	},
+	"factor": func() {
+		eliminate()
+		for _, order := range []int{2, 3} {
+			reflectRows(order)
+			reflectCols(order)
+		}
+	},
+	"simulate": func() {
+		for _, set := range []isa{avx2, avx512} {
+			philox(set)
+			normals(set)
+			advance(set)
+		}
+	},
+}
+
+func main() {
+	file := flag.String("file", "", "group of routines to generate")
+	flag.Parse()
+	routines, ok := files[*file]
+	if !ok {
+		log.Fatalf("unknown file %q", *file)
+	}
+	build.ConstraintExpr("!purego")
+	routines()
+	build.Generate()
+}
