@@ -104,8 +104,8 @@ func Outer(c *Matrix, x []float64, b *Matrix) {
 }
 
 // PackedOuter sets each row of C to the upper triangle, by rows, of
-// α(xyᵀ + yxᵀ), for those rows x of X and y of Y. A stride may be zero.
-func PackedOuter(c *Matrix, alpha float64, x, y *Matrix) {
+// α(xyᵀ + yxᵀ), for those rows x of X and y of Y, or adds that to it. A stride may be zero.
+func PackedOuter(c *Matrix, alpha float64, x, y *Matrix, add bool) {
 	n := x.Cols
 	if x.Rows != c.Rows || y.Rows != c.Rows || y.Cols != n || c.Cols != n*(n+1)/2 {
 		panic("kernel: mismatched packed product")
@@ -114,15 +114,22 @@ func PackedOuter(c *Matrix, alpha float64, x, y *Matrix) {
 		return
 	}
 	if uses(avx2) {
-		packedOuterAVX2(c.Rows, n, alpha, x.first(), x.Stride, y.first(), y.Stride, c.first(), c.Stride)
+		if add {
+			addPackedOuterAVX2(c.Rows, n, alpha, x.first(), x.Stride, y.first(), y.Stride, c.first(), c.Stride)
+		} else {
+			setPackedOuterAVX2(c.Rows, n, alpha, x.first(), x.Stride, y.first(), y.Stride, c.first(), c.Stride)
+		}
 		return
 	}
 	for r := range c.Rows {
 		xs, ys, out := x.row(r), y.row(r), c.row(r)
+		if !add {
+			clear(out)
+		}
 		for i := range n {
 			xi, yi := alpha*xs[i], alpha*ys[i]
 			for j := i; j < n; j++ {
-				out[j-i] = xi*ys[j] + yi*xs[j]
+				out[j-i] += xi*ys[j] + yi*xs[j]
 			}
 			out = out[n-i:]
 		}

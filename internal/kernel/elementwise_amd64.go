@@ -20,4 +20,7 @@ func transposeAVX2(m int, n int, a *float64, aRow int, b *float64, bRow int)
 func outerAVX2(m int, n int, k int, x *float64, b *float64, bRow int, c *float64, cRow int)
 
 //go:noescape
-func packedOuterAVX2(m int, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)
+func setPackedOuterAVX2(m int, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)
+
+//go:noescape
+func addPackedOuterAVX2(m int, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)

@@ -759,9 +759,9 @@ swept41:
 	VZEROUPPER
 	RET
 
-// func packedOuterAVX2(m int, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)
+// func setPackedOuterAVX2(m int, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)
 // Requires: AVX, FMA3
-TEXT ·packedOuterAVX2(SB), NOSPLIT, $0-72
+TEXT ·setPackedOuterAVX2(SB), NOSPLIT, $0-72
 	MOVQ         m+0(FP), AX
 	MOVQ         n+8(FP), CX
 	MOVQ         x+24(FP), DX
@@ -946,6 +946,229 @@ skip14:
 	JZ          skip15
 	VMULSD      (R8)(R11*8), X1, X3
 	VFMADD231SD (DI)(R11*8), X2, X3
+	VMOVSD      X3, (R9)(R11*8)
+	ADDQ        $+1, R11
+
+skip15:
+swept13:
+	ADDQ $+8, DI
+	ADDQ $+8, R8
+	LEAQ (R9)(R10*8), R9
+	DECQ R10
+	JNZ  segment10
+	MOVQ xRow+32(FP), DI
+	LEAQ (DX)(DI*8), DX
+	MOVQ yRow+48(FP), DI
+	LEAQ (BX)(DI*8), BX
+	MOVQ cRow+64(FP), DI
+	LEAQ (SI)(DI*8), SI
+	DECQ AX
+	JNZ  row9
+	VZEROUPPER
+	RET
+
+// func addPackedOuterAVX2(m int, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)
+// Requires: AVX, FMA3
+TEXT ·addPackedOuterAVX2(SB), NOSPLIT, $0-72
+	MOVQ         m+0(FP), AX
+	MOVQ         n+8(FP), CX
+	MOVQ         x+24(FP), DX
+	MOVQ         y+40(FP), BX
+	MOVQ         c+56(FP), SI
+	VBROADCASTSD alpha+16(FP), Y0
+	CMPQ         CX, $+3
+	JGE          atLeast1
+	CMPQ         CX, $+2
+	JGE          atLeast2
+
+row3:
+	VBROADCASTSD (DX), Y1
+	VBROADCASTSD (BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULSD       (BX), X1, X3
+	VFMADD231SD  (DX), X2, X3
+	VADDSD       (SI), X3, X3
+	VMOVSD       X3, (SI)
+	MOVQ         xRow+32(FP), CX
+	LEAQ         (DX)(CX*8), DX
+	MOVQ         yRow+48(FP), CX
+	LEAQ         (BX)(CX*8), BX
+	MOVQ         cRow+64(FP), CX
+	LEAQ         (SI)(CX*8), SI
+	DECQ         AX
+	JNZ          row3
+	VZEROUPPER
+	RET
+
+atLeast2:
+row4:
+	VBROADCASTSD (DX), Y1
+	VBROADCASTSD (BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULPD       (BX), X1, X3
+	VFMADD231PD  (DX), X2, X3
+	VADDPD       (SI), X3, X3
+	VMOVUPD      X3, (SI)
+	VBROADCASTSD 8(DX), Y1
+	VBROADCASTSD 8(BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULSD       8(BX), X1, X3
+	VFMADD231SD  8(DX), X2, X3
+	VADDSD       16(SI), X3, X3
+	VMOVSD       X3, 16(SI)
+	MOVQ         xRow+32(FP), CX
+	LEAQ         (DX)(CX*8), DX
+	MOVQ         yRow+48(FP), CX
+	LEAQ         (BX)(CX*8), BX
+	MOVQ         cRow+64(FP), CX
+	LEAQ         (SI)(CX*8), SI
+	DECQ         AX
+	JNZ          row4
+	VZEROUPPER
+	RET
+
+atLeast1:
+	CMPQ CX, $+4
+	JGE  atLeast5
+
+row6:
+	VBROADCASTSD (DX), Y1
+	VBROADCASTSD (BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULPD       (BX), X1, X3
+	VFMADD231PD  (DX), X2, X3
+	VADDPD       (SI), X3, X3
+	VMOVUPD      X3, (SI)
+	VMULSD       16(BX), X1, X3
+	VFMADD231SD  16(DX), X2, X3
+	VADDSD       16(SI), X3, X3
+	VMOVSD       X3, 16(SI)
+	VBROADCASTSD 8(DX), Y1
+	VBROADCASTSD 8(BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULPD       8(BX), X1, X3
+	VFMADD231PD  8(DX), X2, X3
+	VADDPD       24(SI), X3, X3
+	VMOVUPD      X3, 24(SI)
+	VBROADCASTSD 16(DX), Y1
+	VBROADCASTSD 16(BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULSD       16(BX), X1, X3
+	VFMADD231SD  16(DX), X2, X3
+	VADDSD       40(SI), X3, X3
+	VMOVSD       X3, 40(SI)
+	MOVQ         xRow+32(FP), CX
+	LEAQ         (DX)(CX*8), DX
+	MOVQ         yRow+48(FP), CX
+	LEAQ         (BX)(CX*8), BX
+	MOVQ         cRow+64(FP), CX
+	LEAQ         (SI)(CX*8), SI
+	DECQ         AX
+	JNZ          row6
+	VZEROUPPER
+	RET
+
+atLeast5:
+	CMPQ CX, $+5
+	JGE  atLeast7
+
+row8:
+	VBROADCASTSD (DX), Y1
+	VBROADCASTSD (BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULPD       (BX), Y1, Y3
+	VFMADD231PD  (DX), Y2, Y3
+	VADDPD       (SI), Y3, Y3
+	VMOVUPD      Y3, (SI)
+	VBROADCASTSD 8(DX), Y1
+	VBROADCASTSD 8(BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULPD       8(BX), X1, X3
+	VFMADD231PD  8(DX), X2, X3
+	VADDPD       32(SI), X3, X3
+	VMOVUPD      X3, 32(SI)
+	VMULSD       24(BX), X1, X3
+	VFMADD231SD  24(DX), X2, X3
+	VADDSD       48(SI), X3, X3
+	VMOVSD       X3, 48(SI)
+	VBROADCASTSD 16(DX), Y1
+	VBROADCASTSD 16(BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULPD       16(BX), X1, X3
+	VFMADD231PD  16(DX), X2, X3
+	VADDPD       56(SI), X3, X3
+	VMOVUPD      X3, 56(SI)
+	VBROADCASTSD 24(DX), Y1
+	VBROADCASTSD 24(BX), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	VMULSD       24(BX), X1, X3
+	VFMADD231SD  24(DX), X2, X3
+	VADDSD       72(SI), X3, X3
+	VMOVSD       X3, 72(SI)
+	MOVQ         xRow+32(FP), CX
+	LEAQ         (DX)(CX*8), DX
+	MOVQ         yRow+48(FP), CX
+	LEAQ         (BX)(CX*8), BX
+	MOVQ         cRow+64(FP), CX
+	LEAQ         (SI)(CX*8), SI
+	DECQ         AX
+	JNZ          row8
+	VZEROUPPER
+	RET
+
+atLeast7:
+row9:
+	MOVQ DX, DI
+	MOVQ BX, R8
+	MOVQ SI, R9
+	MOVQ CX, R10
+
+segment10:
+	VBROADCASTSD (DI), Y1
+	VBROADCASTSD (R8), Y2
+	VMULPD       Y0, Y1, Y1
+	VMULPD       Y0, Y2, Y2
+	XORQ         R11, R11
+	MOVQ         R10, R12
+	ANDQ         $-4, R12
+	JZ           tail12
+
+vector11:
+	VMULPD      (R8)(R11*8), Y1, Y3
+	VFMADD231PD (DI)(R11*8), Y2, Y3
+	VADDPD      (R9)(R11*8), Y3, Y3
+	VMOVUPD     Y3, (R9)(R11*8)
+	ADDQ        $+4, R11
+	CMPQ        R11, R12
+	JL          vector11
+	CMPQ        R11, R10
+	JE          swept13
+
+tail12:
+	TESTQ       $+2, R10
+	JZ          skip14
+	VMULPD      (R8)(R11*8), X1, X3
+	VFMADD231PD (DI)(R11*8), X2, X3
+	VADDPD      (R9)(R11*8), X3, X3
+	VMOVUPD     X3, (R9)(R11*8)
+	ADDQ        $+2, R11
+
+skip14:
+	TESTQ       $+1, R10
+	JZ          skip15
+	VMULSD      (R8)(R11*8), X1, X3
+	VFMADD231SD (DI)(R11*8), X2, X3
+	VADDSD      (R9)(R11*8), X3, X3
 	VMOVSD      X3, (R9)(R11*8)
 	ADDQ        $+1, R11
 

@@ -115,7 +115,9 @@ func TestTwins(t *testing.T) {
 				twin(t, random(rng, 1, m), 1e-14, func(y *Matrix) { MulVec(y.Data, a, x) })
 				twin(t, random(rng, 1, 2), 1e-14, func(y *Matrix) { y.Data[0], y.Data[1] = AbsSum(a), SquareSum(a) })
 				twin(t, random(rng, m, n*n), 0, func(c *Matrix) { Outer(c, x, a) })
-				twin(t, random(rng, m, n*(n+1)/2), 1e-15, func(c *Matrix) { PackedOuter(c, 0.7, a, b) })
+				for _, add := range []bool{false, true} {
+					twin(t, random(rng, m, n*(n+1)/2), 1e-14, func(c *Matrix) { PackedOuter(c, 0.7, a, b, add) })
+				}
 				for order := 2; order <= 3; order++ {
 					r := Reflector{order, 1.3, 0.4, -0.6}
 					twin(t, random(rng, order, n), 1e-14, func(c *Matrix) { r.Rows(c.Data, c.Stride, n) })

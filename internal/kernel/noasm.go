@@ -18,7 +18,8 @@ func absSumAVX2(int, int, *float64, int) (_ float64)                            
 func squareSumAVX2(int, int, *float64, int) (_ float64)                                   { return }
 func transposeAVX2(int, int, *float64, int, *float64, int)                                {}
 func outerAVX2(int, int, int, *float64, *float64, int, *float64, int)                     {}
-func packedOuterAVX2(int, int, float64, *float64, int, *float64, int, *float64, int)      {}
+func setPackedOuterAVX2(int, int, float64, *float64, int, *float64, int, *float64, int)   {}
+func addPackedOuterAVX2(int, int, float64, *float64, int, *float64, int, *float64, int)   {}
 func eliminateAVX2(int, int, int, *float64, int, *int)                                    {}
 func reflectRows2AVX2(int, *float64, int, float64, float64, float64)                      {}
 func reflectCols2AVX2(int, *float64, int, float64, float64, float64)                      {}

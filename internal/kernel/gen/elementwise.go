@@ -143,8 +143,8 @@ func outer() {
 }
 
 // packedOuter emits, for each pair of rows x and y, the upper triangle of α(xyᵀ + yxᵀ) as a row of C.
-func packedOuter() {
-	routine("packedOuterAVX2", "func(m, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)")
+func packedOuter(verb string) {
+	routine(verb+"PackedOuterAVX2", "func(m, n int, alpha float64, x *float64, xRow int, y *float64, yRow int, c *float64, cRow int)")
 	m, n, x, y, c := param("m"), param("n"), param("x"), param("y"), param("c")
 	const alpha, xi, yi, result = 0, 1, 2, 3
 	wide := avx2.wide
@@ -158,6 +158,9 @@ func packedOuter() {
 	entries := func(w width, x, y, to op.Mem) {
 		w.mul(y, w.reg(xi), w.reg(result))
 		w.mulAdd(x, w.reg(yi), w.reg(result))
+		if verb == "add" {
+			w.add(to, w.reg(result), w.reg(result))
+		}
 		w.move(w.reg(result), to)
 	}
 	const long = 5 // Shorter rows are unrolled whole.

@@ -22,7 +22,8 @@ var files = map[string]func(){
 		sum("squareSum", square)
 		transpose()
 		outer()
-		packedOuter()
+		packedOuter("set")
+		packedOuter("add")
 	},
 	"factor": func() {
 		eliminate()

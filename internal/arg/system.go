@@ -1,0 +1,63 @@
+package arg
+
+import (
+	"math"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/dense"
+)
+
+// System is a checked stochlq.System. C and D have one matrix for each channel.
+type System struct {
+	A, B *dense.Matrix
+	C, D []*dense.Matrix
+}
+
+// System loads s into dst, reusing its slices, and returns the numbers of states and inputs.
+func (l *Loader) System(dst *System, s stochlq.System) (n, m int) {
+	n = l.Order("A", s.A)
+	dst.A, dst.B = l.Matrix("A", s.A, n, n), l.Matrix("B", s.B, n, Any)
+	if l.Err != nil {
+		return 0, 0
+	}
+	m, channels := dst.B.Cols, max(len(s.C), len(s.D))
+	dst.C = l.Channels(dst.C, "C", s.C, channels, n, n)
+	dst.D = l.Channels(dst.D, "D", s.D, channels, n, m)
+	return n, m
+}
+
+// Distribution returns the covariance of d, and a root F with FᵀF = Cov.
+func (l *Loader) Distribution(name string, d stochlq.Distribution, n int) (cov, root *dense.Matrix) {
+	l.Vector(name+".Mean", d.Mean, n)
+	if Absent(d.Cov) {
+		return l.W.Zeros(n, n), l.W.Zeros(n, n)
+	}
+	if cov = l.Symmetric(name+".Cov", d.Cov, n); l.Err != nil {
+		return nil, nil
+	}
+	values, root := dense.Eigen(cov)
+	if !(values[0] >= -asymmetry*values[n-1]) {
+		l.Fail(name+".Cov", "has the negative eigenvalue %.6g", values[0])
+	}
+	// The symmetric root is unique, so it is the same on every processor.
+	for i, v := range values {
+		dense.ScaleVec(root.Row(i), math.Sqrt(math.Sqrt(max(v, 0))), root.Row(i))
+	}
+	return cov, l.W.TProduct(root, root)
+}
+
+// Close returns A − BK, and appends each C − DK to noise[:0].
+func (s *System) Close(w *dense.Workspace, k *dense.Matrix, noise []*dense.Matrix) (*dense.Matrix, []*dense.Matrix) {
+	noise = noise[:0]
+	for i, c := range s.C {
+		noise = append(noise, Feedback(w, c, s.D[i], k))
+	}
+	return Feedback(w, s.A, s.B, k), noise
+}
+
+// Feedback returns A − BK.
+func Feedback(w *dense.Workspace, a, b, k *dense.Matrix) *dense.Matrix {
+	closed := w.Clone(a)
+	w.Mul(closed, -1, b, k, 1)
+	return closed
+}

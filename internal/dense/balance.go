@@ -1,0 +1,63 @@
+package dense
+
+import "math"
+
+// Balance finds powers of two d for which D⁻¹MD has rows and columns of like
+// size, and overwrites m with that matrix. It reports whether any differs from 1.
+//
+// The diagonal counts toward both sizes, as in James, Langou and Lowery's
+// variant, so a nearly triangular matrix is not scaled without bound.
+func Balance(m *Matrix, d []float64) (changed bool) {
+	for i := range d {
+		d[i] = 1
+	}
+	const maxSweeps = 100
+	for range maxSweeps {
+		settled := true
+		for i := range d {
+			row, col := m.Row(i), 0.0
+			for k := i; k < len(d)*m.Stride; k += m.Stride {
+				col += math.Abs(m.Data[k])
+			}
+			size := RowOf(row).AbsSum()
+			if size <= 4*col && col <= 4*size {
+				continue
+			}
+			f := PowerOfTwo(math.Sqrt(size) / math.Sqrt(col))
+			if f == 1 || !(d[i]*f > 0x1p-250 && d[i]*f < 0x1p250) {
+				continue
+			}
+			settled, changed = false, true
+			d[i] *= f
+			for k := range row {
+				if k != i {
+					row[k] /= f
+					m.Data[k*m.Stride+i] *= f
+				}
+			}
+		}
+		if settled {
+			break
+		}
+	}
+	return changed
+}
+
+// AddAbs adds α|b| to a, elementwise.
+func (a *Matrix) AddAbs(alpha float64, b *Matrix) {
+	for i := range a.Rows {
+		row := a.Row(i)
+		for j, v := range b.Row(i) {
+			row[j] += alpha * math.Abs(v)
+		}
+	}
+}
+
+// Reciprocals returns 1/d, elementwise.
+func (w *Workspace) Reciprocals(d []float64) []float64 {
+	r := w.Floats(len(d))
+	for i, v := range d {
+		r[i] = 1 / v
+	}
+	return r
+}

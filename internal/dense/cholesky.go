@@ -1,0 +1,68 @@
+package dense
+
+import "math"
+
+// Cholesky overwrites the upper triangle of the symmetric a with the U of
+// a = UᵀU, and reports whether a is positive definite. The lower triangle is spoilt.
+func (w *Workspace) Cholesky(a *Matrix) bool {
+	const block = 12
+	n := a.Rows
+	for from := 0; from < n; from += block {
+		to := min(from+block, n)
+		if from > 0 {
+			w.TMul(a.View(from, from, to-from, n-from), -1, a.View(0, from, from, to-from), a.View(0, from, from, n-from), 1)
+		}
+		for i := from; i < to; i++ {
+			row := a.Row(i)[i:]
+			if len(row) > 4 {
+				w.TMul(RowOf(row), -1, a.View(from, i, i-from, 1), a.View(from, i, i-from, n-i), 1)
+			} else {
+				for k := from; k < i; k++ {
+					above := a.Row(k)[i:]
+					for j := range row {
+						row[j] -= above[0] * above[j]
+					}
+				}
+			}
+			if !(row[0] > 0) {
+				return false
+			}
+			scale := 1 / math.Sqrt(row[0])
+			for j := range row {
+				row[j] *= scale
+			}
+		}
+	}
+	return true
+}
+
+// PositiveDefinite reports whether the symmetric a is so, to within rounding.
+func (w *Workspace) PositiveDefinite(a *Matrix) bool { return w.DiagonallyAbove(a, 0) }
+
+// DiagonallyAbove reports whether a − margin·diag(a) is positive definite.
+// The answer does not depend on the units of the rows and columns.
+func (w *Workspace) DiagonallyAbove(a *Matrix, margin float64) bool {
+	mark := w.Mark()
+	c := w.Clone(a)
+	for i := range c.Rows {
+		c.Data[i*c.Stride+i] *= 1 - margin
+	}
+	ok := w.Cholesky(c)
+	w.Release(mark)
+	return ok
+}
+
+// SolveUpper overwrites x with U⁻¹x, for the upper triangle U of u's leading block.
+func SolveUpper(u *Matrix, x []float64) {
+	for i := len(x) - 1; i >= 0; i-- {
+		x[i] = (x[i] - Dot(x[i+1:], u.Row(i)[i+1:])) / u.At(i, i)
+	}
+}
+
+// SolveUpperTransposed overwrites x with U⁻ᵀx.
+func SolveUpperTransposed(u *Matrix, x []float64) {
+	for i := range x {
+		x[i] /= u.At(i, i)
+		AddVec(x[i+1:], -x[i], u.Row(i)[i+1:len(x)])
+	}
+}

@@ -1,0 +1,281 @@
+package lyapunov
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/schur"
+)
+
+// Method restricts the routes that a Solver may take.
+type Method int
+
+const (
+	Auto Method = iota
+	BartelsStewart
+	Kronecker
+	// Rough is Auto with a cheaper, inexact factorization, for Approximate with a loose tolerance.
+	Rough
+)
+
+// A route is a kind of factorization. All but viaKronecker factorize the drift
+// alone, and precondition GMRES if there is noise.
+type route int
+
+const (
+	viaDoubling route = iota // the sign iteration, or in discrete time Smith's
+	viaSchur
+	viaKronecker
+)
+
+const (
+	// Up to these orders the Kronecker system is the fastest, without and with noise.
+	tinyOrder, tinyNoisyOrder = 4, 6
+	// Up to rescueOrder it is the last resort when GMRES fails.
+	rescueOrder = 64
+)
+
+// Solver holds one factorization. The zero value is ready for use.
+type Solver struct {
+	// Progress, if not nil, is called after each step of GMRES.
+	Progress func(iteration int, residual float64)
+
+	method Method
+	route  route
+	store  dense.Workspace // holds all that follows
+
+	// eq is the caller's equation after balancing, A ← rate·D⁻¹AD.
+	eq    Equation
+	scale []float64 // D, or nil for the identity
+	rate  float64
+
+	doubling doubling
+	form     schur.Form
+	z        *dense.Matrix
+	// driftStable is set on the Schur route, whose form may since have been shifted.
+	driftStable bool
+	inverse     *dense.Matrix // of the Kronecker system
+
+	spare []*dense.Matrix // channels of derived equations
+}
+
+// Scratch returns the number of n×n matrices of workspace that a Solver can need.
+func Scratch(channels int) int {
+	if channels == 0 {
+		return 16
+	}
+	return 18 + 2*restart
+}
+
+// SmallScratch returns the numbers that it needs beyond those matrices.
+func SmallScratch(n, channels int) int {
+	if channels == 0 {
+		return 512
+	}
+	return 2048 + 2*kroneckerSize(n, channels, Auto)
+}
+
+// kroneckerSize returns the memory to set aside for a Kronecker system. The
+// rescue of a larger equation is too rare to deserve any.
+func kroneckerSize(n, channels int, method Method) int {
+	if method == Kronecker || n <= tinyOrder || channels > 0 && n <= 16 {
+		return dense.Triangle(n) * (dense.Triangle(n) + 16)
+	}
+	return 0
+}
+
+// Reserve allocates for every route in advance.
+func (s *Solver) Reserve(n, channels int, method Method) {
+	s.store.Reserve(maxDoublings+channels+8, n, kroneckerSize(n, channels, method)+8*n)
+	s.eq.C, s.spare = slices.Grow(s.eq.C[:0], channels), slices.Grow(s.spare[:0], channels)
+}
+
+// Factorize prepares to solve eq, which it copies.
+func (s *Solver) Factorize(w *dense.Workspace, eq Equation, method Method) error {
+	s.method = method
+	s.store.Release(dense.Mark{})
+	s.balance(w, eq)
+	n, noisy := eq.A.Rows, len(s.eq.C) > 0
+	switch {
+	case method == BartelsStewart:
+	case method == Kronecker || noisy && n <= tinyNoisyOrder:
+		if !s.factorizeKronecker(w, 1/dense.Eps) {
+			return s.singular(w)
+		}
+		return nil
+	case n <= tinyOrder:
+		if s.factorizeKronecker(w, 1e10) {
+			return nil
+		}
+	default:
+		s.route = viaDoubling
+		if s.doubling.factorize(w, &s.store, &s.eq, method == Rough) {
+			return nil
+		}
+	}
+	return s.factorizeSchur(w)
+}
+
+// Approximate sets X to a solution with a relative residual of about tol,
+// without checking it. X must not be Q.
+func (s *Solver) Approximate(w *dense.Workspace, x, q *dense.Matrix, tol float64) error {
+	defer w.Release(w.Mark())
+	q, factor := s.enter(w, q)
+	err := s.approximate(w, x, q, tol)
+	for err != nil && s.fallBack(w, &err) {
+		err = s.approximate(w, x, q, tol)
+	}
+	if err != nil {
+		return err
+	}
+	return s.leave(w, x, factor)
+}
+
+// Solve sets X to the solution, as accurately as the equation allows. X must not be Q.
+func (s *Solver) Solve(w *dense.Workspace, x, q *dense.Matrix) error {
+	defer w.Release(w.Mark())
+	q, factor := s.enter(w, q)
+	err := s.refine(w, x, q)
+	for err != nil && s.fallBack(w, &err) {
+		err = s.refine(w, x, q)
+	}
+	if err == errStagnant {
+		return s.singular(w)
+	} else if err != nil {
+		return err
+	}
+	return s.leave(w, x, factor)
+}
+
+func (s *Solver) approximate(w *dense.Workspace, x, q *dense.Matrix, tol float64) error {
+	switch {
+	case s.route == viaKronecker:
+		s.solveKronecker(w, x, q)
+	case len(s.eq.C) == 0:
+		s.solveDrift(w, x, q, tol)
+	default:
+		return s.gmres(w, x, q, tol)
+	}
+	return nil
+}
+
+// solveDrift solves the equation without its noise.
+func (s *Solver) solveDrift(w *dense.Workspace, x, q *dense.Matrix, tol float64) {
+	if s.route == viaDoubling {
+		s.doubling.solve(w, x, q, tol)
+		return
+	}
+	w.Congruence(x, -1, s.z, q, 0)
+	schur.Lyapunov(w, s.form.T, x, s.eq.Discrete)
+	w.Congruence(x, 1, s.form.Zt, x, 0)
+	w.Symmetrize(x)
+}
+
+var errStagnant = errors.New("refinement stagnates")
+
+// refine solves and checks the residual. Unless that settles the matter, it
+// corrects X with residuals of twice the working precision.
+func (s *Solver) refine(w *dense.Workspace, x, q *dense.Matrix) error {
+	defer w.Release(w.Mark())
+	if err := s.approximate(w, x, q, dense.Eps); err != nil {
+		return err
+	}
+	r := w.Matrix(x.Rows, x.Rows)
+	s.eq.Apply(w, r, x)
+	r.Add(1, q)
+	if s.eq.Settled(w, r, x, q) {
+		return nil
+	}
+	step := w.Matrix(x.Rows, x.Rows)
+	var progress Refinement
+	for progress.Continue() {
+		mark := w.Mark()
+		s.eq.WideResidual(w, x, q).Round(r)
+		w.Release(mark)
+		w.Symmetrize(r)
+		if err := errors.Join(w.Err(), s.approximate(w, step, r, 1e-10)); err != nil {
+			return err
+		}
+		x.Add(1, step)
+		progress.Record(step, x)
+	}
+	if !progress.Converged() || !(r.Norm() <= 1e-9*(s.eq.Norm()*x.Norm()+q.Norm())) {
+		return errStagnant
+	}
+	return nil
+}
+
+// fallBack moves to a more robust route after the failure *err, and reports
+// whether there was one. If that route fails too, it replaces *err.
+func (s *Solver) fallBack(w *dense.Workspace, err *error) bool {
+	noisy := len(s.eq.C) > 0
+	switch {
+	case w.Err() != nil || s.method == Kronecker:
+		return false
+	case s.route == viaDoubling && *err == errStagnant, s.route == viaKronecker && !noisy:
+		*err = s.factorizeSchur(w)
+		return *err == nil
+	case s.route != viaKronecker && noisy && s.eq.A.Rows <= rescueOrder && s.method != BartelsStewart:
+		if s.factorizeKronecker(w, 1/dense.Eps) {
+			return true
+		}
+		*err = s.singular(w)
+	}
+	return false
+}
+
+func (s *Solver) factorizeSchur(w *dense.Workspace) error {
+	if err := w.Err(); err != nil {
+		return err
+	}
+	n := s.eq.A.Rows
+	s.route, s.form = viaSchur, schur.Form{T: s.store.Clone(s.eq.A), Zt: s.store.Matrix(n, n)}
+	if err := s.form.Reduce(w); err != nil {
+		return err
+	}
+	s.z, s.driftStable = s.store.Transposed(s.form.Zt), Margin(s.form, s.eq.Discrete) > 0
+	for attempt := 0; ; attempt++ {
+		x, y, singular := schur.NearestPair(w, s.form, s.form, s.eq.Discrete)
+		switch {
+		case !singular:
+			return nil
+		case len(s.eq.C) == 0 || attempt == 8:
+			return SingularPair(x, y, s.rate, s.eq.Discrete)
+		// Noise can make a singular drift regular, and a nearby drift preconditions as well.
+		case s.eq.Discrete:
+			s.form.T.Scale(0.93, s.form.T)
+		default:
+			s.form.T.Shift(-0.07 * s.eq.Norm() / float64(n))
+		}
+		s.driftStable = false
+	}
+}
+
+// SingularPair returns the error for two eigenvalues, multiplied by rate, that make an equation singular.
+func SingularPair(x, y complex128, rate float64, discrete bool) error {
+	reason := "two eigenvalues sum to 0, to within what rounding can tell"
+	if discrete {
+		reason = "two eigenvalues multiply to 1, to within what rounding can tell"
+	}
+	unit := complex(1/rate, 0)
+	return &stochlq.ModeError{Fault: stochlq.ErrSingular, Reason: reason, Modes: []complex128{x * unit, y * unit}}
+}
+
+// singular explains why the equation could not be solved.
+func (s *Solver) singular(w *dense.Workspace) error {
+	if len(s.eq.C) > 0 {
+		return errSingularWithNoise
+	}
+	defer w.Release(w.Mark())
+	form, err := schur.New(w, s.eq.A)
+	if err != nil {
+		return err
+	}
+	x, y, _ := schur.NearestPair(w, form, form, s.eq.Discrete)
+	return SingularPair(x, y, s.rate, s.eq.Discrete)
+}
+
+var errSingularWithNoise = fmt.Errorf("%w: with its noise, the operator has an eigenvalue within rounding of 0", stochlq.ErrSingular)

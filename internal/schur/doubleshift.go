@@ -1,0 +1,135 @@
+package schur
+
+import (
+	"math"
+
+	"github.com/stochlq/stochlq/internal/dense"
+	"gonum.org/v1/gonum/lapack/gonum"
+)
+
+// tiny is negligible in a matrix whose norm Reduce has brought near 1.
+const tiny = 0x1p-900
+
+// shiftPair is two real shifts, or the conjugates re1 ± i·im.
+type shiftPair struct{ re1, re2, im float64 }
+
+// doubleShiftQR reduces a Hessenberg T by Francis's implicit double-shift iteration.
+func (f Form) doubleShiftQR() error {
+	t := f.T
+	for hi, sweeps := t.Rows-1, 0; hi > 0; {
+		lo := deflate(t, hi)
+		if lo >= hi-1 {
+			if lo < hi {
+				f.standardize(lo)
+			}
+			hi, sweeps = lo-1, 0
+			continue
+		}
+		if sweeps++; sweeps > 30*max(10, t.Rows) {
+			return errStalled()
+		}
+		shifts := trailingShifts(t, hi)
+		if sweeps%10 == 0 {
+			shifts = exceptionalShifts(t, hi, sweeps)
+		}
+		f.chase(shifts, lo, hi, lo, hi)
+	}
+	return nil
+}
+
+// deflate returns the first row of the unreduced block that ends at hi, after
+// zeroing the negligible element before it. The test is Ahues and Tisseur's,
+// which spares the small eigenvalues of graded matrices.
+func deflate(t *dense.Matrix, hi int) int {
+	for k := hi; k > 0; k-- {
+		at := k*t.Stride + k
+		below, a, d := math.Abs(t.Data[at-1]), t.Data[at-t.Stride-1], t.Data[at]
+		if below > tiny {
+			near := math.Abs(a) + math.Abs(d)
+			if near == 0 && k > 1 {
+				near += math.Abs(t.At(k-1, k-2))
+			}
+			if near == 0 && k < hi {
+				near += math.Abs(t.At(k+1, k))
+			}
+			if below > dense.Eps*near {
+				continue
+			}
+			// A gap of exactly zero must not block deflation for ever.
+			gap := math.Abs(d)*math.Abs(a-d) + dense.Eps*dense.Eps*near*near
+			if below*math.Abs(t.Data[at-t.Stride]) > dense.Eps*gap {
+				continue
+			}
+		}
+		t.Data[at-1] = 0
+		return k
+	}
+	return 0
+}
+
+// trailingShifts returns the eigenvalues of the 2×2 block that ends at hi; if
+// they are real, twice the one nearer its last element.
+func trailingShifts(t *dense.Matrix, hi int) shiftPair {
+	a, b, c, d := t.At(hi-1, hi-1), t.At(hi-1, hi), t.At(hi, hi-1), t.At(hi, hi)
+	scale := 1 / dense.PowerOfTwo(math.Abs(a)+math.Abs(b)+math.Abs(c)+math.Abs(d))
+	half := (a - d) / 2
+	discriminant := (half*scale)*(half*scale) + (b*scale)*(c*scale)
+	root := math.Sqrt(math.Abs(discriminant)) / scale
+	if discriminant < 0 {
+		return shiftPair{d + half, d + half, root}
+	}
+	nearer := d + half - math.Copysign(root, half)
+	return shiftPair{nearer, nearer, 0}
+}
+
+// exceptionalShifts breaks the cycles that the usual shifts can fall into.
+func exceptionalShifts(t *dense.Matrix, hi, attempt int) shiftPair {
+	size := math.Abs(t.At(hi, hi-1)) + math.Abs(t.At(hi-1, hi-2))
+	sin, cos := math.Sincos(float64(attempt))
+	re := t.At(hi, hi) + size*cos
+	return shiftPair{re, re, size * sin}
+}
+
+// chase moves a bulge through rows from to to−1 of the unreduced block from lo
+// to hi, inclusive. At row lo the bulge is created from the shifts.
+func (f Form) chase(s shiftPair, lo, hi, from, to int) {
+	t := f.T
+	if from == lo {
+		a, b, c, d := t.At(lo, lo), t.At(lo, lo+1), t.At(lo+1, lo), t.At(lo+1, lo+1)
+		scale := 1 / (math.Abs(a-s.re2) + math.Abs(s.im) + math.Abs(c) + tiny)
+		c *= scale
+		r, _ := reflector(3, (a-s.re1)*((a-s.re2)*scale)+s.im*(s.im*scale)+b*c, c*(a-s.re1+(d-s.re2)), c*t.At(lo+2, lo+1))
+		f.transform(r, lo, lo, min(lo+3, hi)+1)
+		from++
+	}
+	for k := from; k < to; k++ {
+		at, order, z := k*t.Stride+k-1, 2, 0.0
+		if k+1 < hi {
+			order, z = 3, t.Data[at+2*t.Stride]
+			t.Data[at+2*t.Stride] = 0
+		}
+		r, beta := reflector(order, t.Data[at], t.Data[at+t.Stride], z)
+		t.Data[at], t.Data[at+t.Stride] = beta, 0
+		f.transform(r, k, k, min(k+3, hi)+1)
+	}
+}
+
+// standardize rotates the 2×2 block at k to triangular form, or to equal diagonals.
+func (f Form) standardize(k int) {
+	t := f.T
+	upper, lower := t.Row(k), t.Row(k+1)
+	var cos, sin float64
+	upper[k], upper[k+1], lower[k], lower[k+1], _, _, _, _, cos, sin =
+		gonum.Implementation{}.Dlanv2(upper[k], upper[k+1], lower[k], lower[k+1])
+	rotate := func(x, y []float64) {
+		for j := range x {
+			x[j], y[j] = cos*x[j]+sin*y[j], cos*y[j]-sin*x[j]
+		}
+	}
+	rotate(upper[k+2:], lower[k+2:])
+	rotate(f.Zt.Row(k), f.Zt.Row(k+1))
+	for i := range k {
+		pair := t.Data[i*t.Stride+k:][:2]
+		pair[0], pair[1] = cos*pair[0]+sin*pair[1], cos*pair[1]-sin*pair[0]
+	}
+}

@@ -1,0 +1,44 @@
+package lyap
+
+import (
+	"context"
+
+	"github.com/stochlq/stochlq/internal/dense"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Accuracy describes a solution X of L(X) + Q = 0. Norms are Frobenius norms,
+// and those that they induce.
+type Accuracy struct {
+	// Residual is ‖L(X) + Q‖ / (‖L‖‖X‖ + ‖Q‖).
+	Residual float64
+	// Condition estimates ‖L‖‖L⁻¹‖, which bounds the effect on X of relative changes in the data.
+	Condition float64
+	// ErrorBound bounds the relative error of X by ‖L⁻¹‖‖L(X) + Q‖/‖X‖, with
+	// twice the estimate of ‖L⁻¹‖. A refined X is often far better than this.
+	ErrorBound float64
+}
+
+// Accuracy rates x as a solution of the factorized equation for q. It costs
+// another factorization and a few solves.
+func (s *Solver) Accuracy(x, q mat.Matrix) (Accuracy, error) {
+	w := &s.w
+	defer w.Release(w.Mark())
+	l := s.begin(context.Background())
+	n := s.order(&l)
+	solution, rhs := l.Symmetric("X", x, n), l.Symmetric("Q", q, n)
+	if l.Err != nil {
+		return Accuracy{}, l.Err
+	}
+	inverse, err := s.engine.InverseNorm(w, s.eq, &s.adjoint)
+	if err != nil {
+		return Accuracy{}, err
+	}
+	r := w.Matrix(n, n)
+	s.eq.WideResidual(w, solution, rhs).Round(r)
+	return Accuracy{
+		Residual:   dense.Ratio(r.Norm(), s.eq.Norm()*solution.Norm()+rhs.Norm()),
+		Condition:  s.eq.Norm() * inverse,
+		ErrorBound: dense.Ratio(2*inverse*r.Norm(), solution.Norm()),
+	}, nil
+}

@@ -1,0 +1,178 @@
+// Package lyap solves Lyapunov equations with any number of noise channels,
+//
+//	AᵀX + XA + Σ CᵢᵀXCᵢ + Q = 0     (continuous time)
+//	AᵀXA − X + Σ CᵢᵀXCᵢ + Q = 0     (discrete time)
+//
+// and Sylvester equations, and tests mean-square stability.
+//
+// A need not be stable: the equation only has to be nonsingular. Every answer is
+// checked against its residual and, where that leaves doubt, refined in twice
+// the working precision. X is exactly symmetric.
+//
+// Note the transpose. This is the equation of a cost or an observability
+// Gramian; for a covariance, pass A.T() and the transposes of the C[i].
+package lyap
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/lyapunov"
+	"github.com/stochlq/stochlq/internal/schur"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Equation is AᵀX + XA + Σ C[i]ᵀXC[i] + Q = 0, or if Discrete,
+// AᵀXA − X + Σ C[i]ᵀXC[i] + Q = 0.
+type Equation struct {
+	A        mat.Matrix
+	C        []mat.Matrix
+	Discrete bool
+}
+
+// load copies eq into dst, reusing its slice, and returns its order.
+func (eq Equation) load(l *arg.Loader, dst *lyapunov.Equation) int {
+	n := l.Order("A", eq.A)
+	dst.A, dst.Discrete = l.Matrix("A", eq.A, n, n), eq.Discrete
+	dst.C = l.Channels(dst.C, "C", eq.C, len(eq.C), n, n)
+	return n
+}
+
+// Method is a way of solving. Except with Kronecker, noise is handled by GMRES,
+// preconditioned with the noise-free solve: O(n³) a step, in O(n²) memory.
+type Method int
+
+const (
+	// Auto takes the fastest method that passes the checks: Kronecker for tiny
+	// n, a doubling iteration for stable A, and otherwise BartelsStewart.
+	Auto Method = iota
+	// BartelsStewart reduces A to real Schur form.
+	BartelsStewart
+	// Kronecker inverts the linear system of order n(n+1)/2, in O(n⁶) time and
+	// O(n⁴) memory. It refuses n above 128.
+	Kronecker
+)
+
+func (m Method) String() string {
+	if m < Auto || m > Kronecker {
+		return fmt.Sprintf("Method(%d)", int(m))
+	}
+	return [...]string{"auto", "bartels-stewart", "kronecker"}[m]
+}
+
+// Solve returns the solution of eq for the symmetric q.
+//
+// If the equation is singular, the error matches stochlq.ErrSingular. Without
+// noise it is a *stochlq.ModeError that names the two eigenvalues of A at fault.
+func Solve(eq Equation, q mat.Matrix) (*mat.SymDense, error) {
+	s := Solver{once: true}
+	if err := s.Factorize(eq); err != nil {
+		return nil, err
+	}
+	var x mat.SymDense
+	if err := s.SolveTo(&x, q); err != nil {
+		return nil, err
+	}
+	return &x, nil
+}
+
+// Solver factorizes an equation once and solves it for any number of Q.
+//
+// The zero value is ready for use. Once it has seen a size, a Solver allocates
+// only to report an error, or when Auto rescues a stalled GMRES with Kronecker
+// (16 < n ≤ 64). It must not be copied, or used by two goroutines at once.
+type Solver struct {
+	Method Method
+	// Workers is the number of goroutines for large products. Below 2, all work
+	// stays on the calling goroutine. The result does not depend on it beyond rounding.
+	Workers int
+	// Progress, if not nil, is called after each step of GMRES with its relative residual.
+	Progress func(iteration int, residual float64)
+
+	w               dense.Workspace
+	eq              lyapunov.Equation // nil A unless factorized
+	engine, adjoint lyapunov.Solver
+	once            bool // skip reserving memory for reuse
+	reserved        size
+}
+
+type size struct {
+	n, channels int
+	method      Method
+}
+
+// Factorize prepares to solve eq. Later changes to its matrices have no effect.
+func (s *Solver) Factorize(eq Equation) error { return s.FactorizeContext(context.Background(), eq) }
+
+// FactorizeContext is Factorize that gives up when ctx is done.
+func (s *Solver) FactorizeContext(ctx context.Context, eq Equation) error {
+	s.w.Release(dense.Mark{})
+	l := s.begin(ctx)
+	if s.Method < Auto || s.Method > Kronecker {
+		l.Fail("Method", "is unknown: %d", int(s.Method))
+	}
+	if s.Method == Kronecker {
+		if n := l.Order("A", eq.A); n > lyapunov.MaxKroneckerOrder {
+			l.Fail("A", "is %d×%d, above the limit of %d for the Kronecker method", n, n, lyapunov.MaxKroneckerOrder)
+		}
+	}
+	n := eq.load(&l, &s.eq)
+	err := l.Err
+	if err == nil {
+		s.reserve(size{n, len(eq.C), s.Method})
+		err = s.engine.Factorize(&s.w, s.eq, lyapunov.Method(s.Method))
+	}
+	if err != nil {
+		s.eq.A = nil
+	}
+	return err
+}
+
+func (s *Solver) begin(ctx context.Context) arg.Loader {
+	s.w.Context, s.w.Workers, s.engine.Progress = ctx, s.Workers, s.Progress
+	return arg.Loader{W: &s.w}
+}
+
+func (s *Solver) reserve(z size) {
+	if s.once || z == s.reserved {
+		return
+	}
+	s.reserved = z
+	s.w.Reserve(lyapunov.Scratch(z.channels)+z.channels, z.n, schur.Scratch(z.n)+lyapunov.SmallScratch(z.n, z.channels))
+	s.engine.Reserve(z.n, z.channels, lyapunov.Method(z.method))
+}
+
+// order returns the size of the factorized equation.
+func (s *Solver) order(l *arg.Loader) int {
+	if s.eq.A == nil {
+		l.Fail("Solver", "holds no factorization: call Factorize first")
+		return 0
+	}
+	return s.eq.A.Rows
+}
+
+// SolveTo stores the solution for the symmetric q in dst, which must be empty or
+// n×n, and may be q. After an error, dst is unchanged.
+func (s *Solver) SolveTo(dst *mat.SymDense, q mat.Matrix) error {
+	return s.SolveToContext(context.Background(), dst, q)
+}
+
+// SolveToContext is SolveTo that gives up when ctx is done.
+func (s *Solver) SolveToContext(ctx context.Context, dst *mat.SymDense, q mat.Matrix) error {
+	defer s.w.Release(s.w.Mark())
+	l := s.begin(ctx)
+	n := s.order(&l)
+	l.Destination("dst", dst, n, n)
+	rhs := l.Symmetric("Q", q, n)
+	if l.Err != nil {
+		return l.Err
+	}
+	x := s.w.Matrix(n, n)
+	if err := s.engine.Solve(&s.w, x, rhs); err != nil {
+		return err
+	}
+	arg.Sym(dst, x)
+	return nil
+}

@@ -1,0 +1,99 @@
+package riccati
+
+import (
+	"fmt"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/lyapunov"
+	"gonum.org/v1/gonum/mat"
+)
+
+// QGamma returns Q_Γ = ΓᵀQ + QΓ − ΓᵀQΓ, the mean-field weight of agents that
+// each pay (x − Γx̄)ᵀQ(x − Γx̄).
+func QGamma(q, gamma mat.Matrix) (*mat.SymDense, error) {
+	w := new(dense.Workspace)
+	l := arg.Loader{W: w}
+	n := l.Order("Q", q)
+	weight, g := l.Symmetric("Q", q, n), l.Matrix("Gamma", gamma, n, n)
+	if l.Err != nil {
+		return nil, l.Err
+	}
+	qg := w.Product(weight, g)
+	result := w.Scaled(2, qg)
+	w.TMul(result, -1, g, qg, 1)
+	if w.Symmetrize(result); !result.Finite() {
+		return nil, fmt.Errorf("%w in QGamma", stochlq.ErrOverflow)
+	}
+	return arg.Sym(nil, result), nil
+}
+
+// ExpectedCost returns the expected social cost per agent, over an infinite
+// horizon, of a population of the given size that follows policy.
+//
+// The agents start independently from x0. They feed back the mean field E[x],
+// and pay Q_Γ on their own average, whose variance falls like 1/agents. Zero
+// agents stands for the limit of infinitely many. If the policy does not
+// stabilize, the error matches stochlq.ErrUnstable.
+func ExpectedCost(p Problem, policy stochlq.Policy, x0 stochlq.Distribution, agents int) (float64, error) {
+	s := Solver{once: true}
+	qGamma, err := s.load(p)
+	if err != nil {
+		return 0, err
+	}
+	w, eq := &s.w, &s.given
+	l, n, m := arg.Loader{W: w}, eq.B.Rows, eq.B.Cols
+	k, total := l.Matrix("K", policy.K, m, n), l.OrZero("KBar", policy.KBar, m, n)
+	cov, _ := l.Distribution("x0", x0, n)
+	if agents < 0 {
+		l.Fail("agents", "is %d, want at least 0", agents)
+	}
+	if l.Err != nil {
+		return 0, l.Err
+	}
+	total.Add(1, k)
+
+	// The deviation x − E[x] runs under K, and is driven by the noise of the mean.
+	weight, meanWeight := eq.closedWeight(w, k), eq.closedWeight(w, total)
+	if qGamma != nil {
+		meanWeight.Add(-1, qGamma)
+		if agents > 0 {
+			weight.Add(-1/float64(agents), qGamma)
+		}
+	}
+	deviation, err := s.value(s.closeLoop(eq, k), weight, "K")
+	if err != nil {
+		return 0, err
+	}
+	meanLoop := s.closeLoop(eq, total)
+	for _, g := range meanLoop.C {
+		w.Congruence(meanWeight, 1, g, deviation, 1)
+	}
+	w.Symmetrize(meanWeight)
+	meanLoop.C = nil
+	mean, err := s.value(meanLoop, meanWeight, "K + KBar")
+	if err != nil {
+		return 0, err
+	}
+	moment := w.Zeros(n, n)
+	moment.AddOuter(1, x0.Mean, x0.Mean)
+	cost := dense.Inner(deviation, cov) + dense.Inner(mean, moment)
+	if !dense.Finite(cost) {
+		return 0, fmt.Errorf("%w in the cost", stochlq.ErrOverflow)
+	}
+	return cost, nil
+}
+
+// value returns the matrix of the cost to go of a loop that must be stable.
+func (s *Solver) value(loop lyapunov.Equation, weight *dense.Matrix, gain string) (*dense.Matrix, error) {
+	stable, err := s.linear.Stable(&s.w, loop, lyapunov.Auto)
+	if err != nil {
+		return nil, err
+	}
+	if !stable {
+		return nil, fmt.Errorf("the closed loop of %s is %w", gain, stochlq.ErrUnstable)
+	}
+	x := s.w.Matrix(weight.Rows, weight.Rows)
+	return x, s.linear.Solve(&s.w, x, weight)
+}

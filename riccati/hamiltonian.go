@@ -1,0 +1,170 @@
+package riccati
+
+import (
+	"math"
+
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/schur"
+)
+
+// hamiltonian returns a matrix whose stable invariant subspace is spanned by
+// (I; P), for the solution P of eq without its noise. It is nil if none exists.
+func (eq *equation) hamiltonian(w *dense.Workspace) *dense.Matrix {
+	n := eq.A.Rows
+	h := w.Matrix(2*n, 2*n)
+	defer w.Release(w.Mark())
+	if eq.discrete {
+		return eq.cayley(w, h)
+	}
+	inverse := w.Clone(eq.r)
+	if !invertWeight(w, inverse, eq.r) {
+		return nil
+	}
+	a, g, q := h.View(0, 0, n, n), h.View(0, n, n, n), h.View(n, 0, n, n)
+	w.Congruence(g, -1, w.Transposed(eq.B), inverse, 0)
+	a.Copy(eq.A)
+	q.Scale(-1, eq.q)
+	if eq.cross != nil {
+		k := w.Product(inverse, w.Transposed(eq.cross))
+		w.Mul(a, -1, eq.B, k, 1)
+		w.Mul(q, 1, eq.cross, k, 1)
+	}
+	adjoint := h.View(n, n, n, n)
+	adjoint.Transpose(a)
+	adjoint.Scale(-1, adjoint)
+	return h
+}
+
+// cayley stores in h the leading block of (M + L)⁻¹(M − L), for the extended pencil
+//
+//	    ( A   0  B )        ( I   0   0 )
+//	M = (−Q   I −N ),   L = ( 0   Aᵀ  0 ).
+//	    ( Nᵀ  0  R )        ( 0  −Bᵀ  0 )
+//
+// That maps the unit disc to the left half plane, and inverts neither A nor R.
+// The sum is singular only if there is no stabilizing solution.
+func (eq *equation) cayley(w *dense.Workspace, h *dense.Matrix) *dense.Matrix {
+	n, m := eq.B.Rows, eq.B.Cols
+	pencil := func(sign float64) *dense.Matrix {
+		p := w.Zeros(2*n+m, 2*n+m)
+		p.View(0, 0, n, n).Copy(eq.A)
+		p.View(0, 0, n, n).Shift(sign)
+		p.View(0, 2*n, n, m).Copy(eq.B)
+		p.View(n, 0, n, n).Scale(-1, eq.q)
+		p.View(n, n, n, n).Scale(sign, w.Transposed(eq.A))
+		p.View(n, n, n, n).Shift(1)
+		p.View(2*n, n, m, n).Scale(-sign, w.Transposed(eq.B))
+		p.View(2*n, 2*n, m, m).Copy(eq.r)
+		if eq.cross != nil {
+			p.View(n, 2*n, n, m).Scale(-1, eq.cross)
+			p.View(2*n, 0, m, n).Transpose(eq.cross)
+		}
+		return p
+	}
+	sum := pencil(1)
+	w.Invert(sum)
+	w.Mul(h, 1, sum.View(0, 0, 2*n, 2*n+m), pencil(-1).View(0, 0, 2*n+m, 2*n), 0)
+	if !h.Finite() {
+		return nil
+	}
+	return h
+}
+
+// fromSubspace sets P = UV⁻¹ for the subspace spanned by (V; U), and reports whether it is finite.
+func fromSubspace(w *dense.Workspace, p, span *dense.Matrix) bool {
+	n := p.Rows
+	top := span.View(0, 0, n, n)
+	w.Invert(top)
+	w.Mul(p, 1, span.View(n, 0, n, n), top, 0)
+	w.Symmetrize(p)
+	return p.Finite()
+}
+
+// startBySign solves the noise-free equation with Newton's iteration for the
+// sign S of the Hamiltonian: I − S projects on its stable subspace. The iteration
+// stops at a relative change of tol, leaving an error near tol².
+func (s *Solver) startBySign(p *dense.Matrix, eq *equation, tol float64) bool {
+	const maxSteps = 20
+	w, n := &s.w, p.Rows
+	defer w.Release(w.Mark())
+	z := eq.hamiltonian(w)
+	if z == nil {
+		return false
+	}
+	if n == 2 {
+		return s.tick(0) && solveOrderTwo(p, z)
+	}
+	inverse := w.Matrix(2*n, 2*n)
+	for range maxSteps {
+		inverse.Copy(z)
+		w.Invert(inverse)
+		size, inverseSize := z.SquareSum(), inverse.SquareSum()
+		mu := math.Sqrt(math.Sqrt(inverseSize / size))
+		z.Combine(mu/2, z, 0.5/mu, inverse)
+		inverse.Combine(1, z, -1/mu, inverse)
+		change := math.Sqrt(inverse.SquareSum() / (mu * mu * size))
+		if !dense.Finite(change) || !s.tick(change) {
+			return false
+		}
+		if change <= tol {
+			z.Shift(-1)
+			return fromSubspace(w, p, z)
+		}
+	}
+	return false
+}
+
+// solveOrderTwo needs no iteration. The eigenvalues of H are ±λ and ±μ, so its
+// trace and determinant give (H − λ)(H − μ), whose range is the stable subspace.
+func solveOrderTwo(p, hamiltonian *dense.Matrix) bool {
+	var h [4]*[4]float64
+	for i := range h {
+		h[i] = (*[4]float64)(hamiltonian.Row(i))
+	}
+	minor := func(i, j, k int) float64 { return h[i][j]*h[i+1][k] - h[i][k]*h[i+1][j] }
+	product := math.Sqrt(minor(0, 0, 1)*minor(2, 2, 3) - minor(0, 0, 2)*minor(2, 1, 3) + minor(0, 0, 3)*minor(2, 1, 2) +
+		minor(0, 1, 2)*minor(2, 0, 3) - minor(0, 1, 3)*minor(2, 0, 2) + minor(0, 2, 3)*minor(2, 0, 1))
+	var m [4][2]float64 // the leading columns
+	for i, row := range h {
+		for j := range 2 {
+			m[i][j] = row[0]*h[0][j] + row[1]*h[1][j] + row[2]*h[2][j] + row[3]*h[3][j]
+		}
+	}
+	sum := math.Sqrt(m[0][0] + m[1][1] + 2*product)
+	for i, row := range h {
+		m[i][0] -= sum * row[0]
+		m[i][1] -= sum * row[1]
+	}
+	a, b, c, d := m[0][0]+product, m[0][1], m[1][0], m[1][1]+product
+	scale := 1 / (a*d - b*c)
+	first, second := (m[2][0]*d-m[2][1]*c)*scale, (m[3][1]*a-m[3][0]*b)*scale
+	mixed := (m[2][1]*a - m[2][0]*b + m[3][0]*d - m[3][1]*c) * scale / 2
+	p.Set(0, 0, first)
+	p.Set(0, 1, mixed)
+	p.Set(1, 0, mixed)
+	p.Set(1, 1, second)
+	return dense.Finite(first + mixed + second)
+}
+
+// startBySchur solves the noise-free equation by Laub's method: the ordered
+// Schur form of the Hamiltonian. Unlike the sign, it needs no detectability.
+func (s *Solver) startBySchur(p *dense.Matrix, eq *equation) bool {
+	w, n := &s.w, p.Rows
+	defer w.Release(w.Mark())
+	h := eq.hamiltonian(w)
+	if h == nil || !s.tick(1) {
+		return false
+	}
+	scale := w.Floats(2 * n)
+	dense.Balance(h, scale)
+	form := schur.Form{T: h, Zt: w.Matrix(2*n, 2*n)}
+	if form.Reduce(w) != nil {
+		return false
+	}
+	if stable, ok := form.Reorder(func(v complex128) bool { return real(v) < 0 }); !ok || stable != n {
+		return false
+	}
+	span := w.Transposed(form.Zt.View(0, 0, n, 2*n))
+	span.ScaleRowsCols(scale, nil)
+	return fromSubspace(w, p, span)
+}

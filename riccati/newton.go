@@ -1,0 +1,140 @@
+package riccati
+
+import (
+	"math"
+
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/lyapunov"
+)
+
+// An outcome is how an attempt ended. Outcomes are not errors because most are
+// followed by another attempt, and must cost no allocation.
+type outcome int
+
+const (
+	solved outcome = iota
+	lost           // the iteration found no solution
+	singularLambda
+	marginal      // it found one, on the stability boundary
+	destabilizing // it found one that does not stabilize
+)
+
+// hasten runs an inexact Newton iteration in working precision from a.p, which
+// must be near the solution. That finishes a definite, well-conditioned
+// problem; any other is handed to polish.
+func (s *Solver) hasten(a *answer, eq *equation) outcome {
+	const maxSteps, roundingLevel = 12, 4 * dense.Eps
+	w, start := &s.w, s.mark()
+	defer s.release(start)
+	for step, previous := 0, math.Inf(1); step < maxSteps; step++ {
+		var e evaluation
+		if !s.evaluate(&e, eq, a) {
+			return singularLambda
+		}
+		if a.residual < 1e-12 && e.loop.Settled(w, e.residual, a.p, e.weight) {
+			// P > 0 and L(P) < 0 prove the closed loop stable.
+			if w.DiagonallyAbove(e.weight, 1e-9) && w.DiagonallyAbove(a.p, 1e-12) {
+				return solved
+			}
+			break
+		}
+		if a.residual < roundingLevel/64 || previous < roundingLevel || a.residual < 1e-11 && a.residual > previous/4 {
+			break
+		}
+		if !(a.residual < 2*previous) || !s.tick(a.residual) {
+			return lost
+		}
+		previous = a.residual
+		// Solve only as well as the quadratic term allows, or as the last step needs.
+		tol := min(0.05, max(a.residual, dense.Eps/16/a.residual))
+		change := w.Matrix(a.p.Rows, a.p.Rows)
+		if s.linear.Factorize(w, e.loop, lyapunov.Rough) != nil || s.linear.Approximate(w, change, e.residual, tol) != nil {
+			return lost
+		}
+		a.p.Add(1, change)
+		s.release(start)
+	}
+	s.release(start)
+	return s.polish(a, eq, false)
+}
+
+// polish runs Newton's iteration from a.p with residuals in twice the working
+// precision, then checks the closed loop. If patient, it solves each step
+// exactly, and follows the slow convergence from afar or toward the boundary.
+func (s *Solver) polish(a *answer, eq *equation, patient bool) outcome {
+	maxSteps, maxStalls := 6, 1
+	if patient {
+		maxSteps, maxStalls = 200, 5
+	}
+	w := &s.w
+	defer s.release(s.mark())
+	change := w.Matrix(a.p.Rows, a.p.Rows)
+	start := s.mark()
+	best, relative, stalls, converged := math.Inf(1), 1.0, 0, false
+	for step := 0; ; step++ {
+		s.release(start)
+		var e evaluation
+		if !s.evaluate(&e, eq, a) {
+			return singularLambda
+		}
+		eq.sharpen(w, &e, a)
+		exhausted := stalls == maxStalls || step == maxSteps || stalls > 0 && relative < 1e-13
+		if converged || exhausted && relative <= 1e-11 {
+			return s.judge(eq, e.loop, relative)
+		}
+		if exhausted || !dense.Finite(a.residual) || !s.tick(a.residual) {
+			return lost
+		}
+		if !s.newtonStep(change, &e, patient) {
+			if a.residual < 1e-13 && patient {
+				return marginal
+			}
+			return lost
+		}
+		a.p.Add(1, change)
+
+		size, previous := change.Norm(), relative
+		if eq.q.AbsSum() == 0 && a.p.Norm() < 1e-8*size {
+			a.p.Zero() // which no relative test would ever accept
+		}
+		relative = dense.Ratio(size, a.p.Norm()+dense.Eps*dense.Ratio(eq.q.Norm(), e.loop.Norm()))
+		converged = relative <= dense.Eps || relative*relative <= 1e-24*min(previous, 1) && (step > 0 || !patient)
+		if stalls++; size < 0.9*best {
+			best, stalls = size, 0
+		}
+	}
+}
+
+func (s *Solver) newtonStep(change *dense.Matrix, e *evaluation, exact bool) bool {
+	if s.linear.Factorize(&s.w, e.loop, lyapunov.Auto) != nil {
+		return false
+	}
+	if exact {
+		return s.linear.Solve(&s.w, change, e.residual) == nil
+	}
+	return s.linear.Approximate(&s.w, change, e.residual, 1e-10) == nil
+}
+
+// judge checks that the closed loop is stable by more than the uncertainty that
+// rounding and the last relative change of P leave in it.
+func (s *Solver) judge(eq *equation, loop lyapunov.Equation, change float64) outcome {
+	scale := max(eq.A.Norm(), loop.A.Norm()) / math.Sqrt(float64(eq.A.Rows))
+	doubt := (16*dense.Eps + 8*change) * scale
+	if eq.discrete {
+		doubt = min(doubt+16*dense.Eps, 1e-6)
+	}
+	switch {
+	case s.stableBy(loop, doubt):
+		return solved
+	case s.stableBy(loop, -max(doubt, 1e-7*scale)):
+		return marginal
+	}
+	return destabilizing
+}
+
+// stableBy reports whether the loop is known to have at least the given margin.
+func (s *Solver) stableBy(loop lyapunov.Equation, margin float64) bool {
+	defer s.release(s.mark())
+	stable, _ := s.linear.Stable(&s.w, loop.Shifted(&s.w, margin, s.channels.take(len(loop.C))), lyapunov.Auto)
+	return stable
+}
