@@ -94,16 +94,23 @@ func (s *Solver) startBySign(p *dense.Matrix, eq *equation, tol float64) bool {
 	if n == 2 {
 		return s.tick(0) && solveOrderTwo(p, z)
 	}
-	inverse := w.Matrix(2*n, 2*n)
-	for range maxSteps {
-		inverse.Copy(z)
-		w.Invert(inverse)
-		size, inverseSize := z.SquareSum(), inverse.SquareSum()
-		mu := math.Sqrt(math.Sqrt(inverseSize / size))
+	inverse, definite := w.Matrix(2*n, 2*n), n > 8 && isDefinite(w, z, eq.r)
+	for step, square := 0, z.SquareSum(); step < maxSteps; step++ {
+		if definite {
+			invertDefinite(w, inverse, z)
+		} else {
+			inverse.Copy(z)
+			w.Invert(inverse)
+		}
+		mu := w.SignScale(z, inverse, square, inverse.SquareSum(), step)
 		z.Combine(mu/2, z, 0.5/mu, inverse)
-		inverse.Combine(1, z, -1/mu, inverse)
-		change := math.Sqrt(inverse.SquareSum() / (mu * mu * size))
-		if !dense.Finite(change) || !s.tick(change) {
+		square = z.SquareSum()
+		change := 1.0 // No step before the third is worth measuring.
+		if step >= 2 {
+			inverse.Combine(1, z, -1/mu, inverse)
+			change = math.Sqrt(inverse.SquareSum() / square)
+		}
+		if !dense.Finite(square) || !s.tick(change) {
 			return false
 		}
 		if change <= tol {
@@ -112,6 +119,29 @@ func (s *Solver) startBySign(p *dense.Matrix, eq *equation, tol float64) bool {
 		}
 	}
 	return false
+}
+
+// isDefinite reports whether the Hamiltonian (A, −G; −Q, −Aᵀ) comes from safely
+// positive definite weights. The sign iteration keeps that property.
+func isDefinite(w *dense.Workspace, h, r *dense.Matrix) bool {
+	defer w.Release(w.Mark())
+	n := h.Rows / 2
+	q := w.Scaled(-1, h.View(n, 0, n, n))
+	q.Shift(-1e-5 * q.Trace() / float64(n))
+	return w.Cholesky(q) && w.PositiveDefinite(r)
+}
+
+// invertDefinite inverts such a Hamiltonian at half the usual cost, by way of
+// the symmetric (Q, Aᵀ; A, −G), which needs no pivoting.
+func invertDefinite(w *dense.Workspace, inverse, h *dense.Matrix) {
+	defer w.Release(w.Mark())
+	n := h.Rows / 2
+	symmetric := w.Matrix(2*n, 2*n)
+	symmetric.View(0, 0, n, 2*n).Scale(-1, h.View(n, 0, n, 2*n))
+	symmetric.View(n, n, n, n).Copy(h.View(0, n, n, n))
+	w.InvertSymmetric(symmetric, n)
+	inverse.View(0, 0, 2*n, n).Copy(symmetric.View(0, n, 2*n, n))
+	inverse.View(0, n, 2*n, n).Scale(-1, symmetric.View(0, 0, 2*n, n))
 }
 
 // solveOrderTwo needs no iteration. The eigenvalues of H are ±λ and ±μ, so its

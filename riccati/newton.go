@@ -68,9 +68,9 @@ func (s *Solver) polish(a *answer, eq *equation, patient bool) outcome {
 	}
 	w := &s.w
 	defer s.release(s.mark())
-	change := w.Matrix(a.p.Rows, a.p.Rows)
+	change, lastK := w.Matrix(a.p.Rows, a.p.Rows), w.Zeros(a.k.Rows, a.k.Cols)
 	start := s.mark()
-	best, relative, stalls, converged := math.Inf(1), 1.0, 0, false
+	best, moved, relative, stalls, converged := math.Inf(1), math.Inf(1), 1.0, 0, false
 	for step := 0; ; step++ {
 		s.release(start)
 		var e evaluation
@@ -78,9 +78,16 @@ func (s *Solver) polish(a *answer, eq *equation, patient bool) outcome {
 			return singularLambda
 		}
 		eq.sharpen(w, &e, a)
-		exhausted := stalls == maxStalls || step == maxSteps || stalls > 0 && relative < 1e-13
-		if converged || exhausted && relative <= 1e-11 {
-			return s.judge(eq, e.loop, relative)
+
+		// A small part of P can still be moving the closed loop when the large parts are at rest.
+		lastK.Add(-1, a.k)
+		movedBefore, scale := moved, max(eq.A.Norm(), e.loop.A.Norm())/math.Sqrt(float64(eq.A.Rows))
+		moved = w.Product(eq.B, lastK).Norm()
+		lastK.Copy(a.k)
+		atRest := moved <= 1e-12*scale && !patient || moved <= 4*dense.Eps*scale || moved > 0.9*movedBefore
+		exhausted := stalls >= maxStalls && (atRest || relative > dense.Eps) || step == maxSteps || stalls > 0 && relative < 1e-13 && atRest
+		if converged && atRest || exhausted && relative <= 1e-11 {
+			return s.judge(e.loop, 4*moved+(16*dense.Eps+8*relative)*scale, scale)
 		}
 		if exhausted || !dense.Finite(a.residual) || !s.tick(a.residual) {
 			return lost
@@ -115,13 +122,11 @@ func (s *Solver) newtonStep(change *dense.Matrix, e *evaluation, exact bool) boo
 	return s.linear.Approximate(&s.w, change, e.residual, 1e-10) == nil
 }
 
-// judge checks that the closed loop is stable by more than the uncertainty that
-// rounding and the last relative change of P leave in it.
-func (s *Solver) judge(eq *equation, loop lyapunov.Equation, change float64) outcome {
-	scale := max(eq.A.Norm(), loop.A.Norm()) / math.Sqrt(float64(eq.A.Rows))
-	doubt := (16*dense.Eps + 8*change) * scale
-	if eq.discrete {
-		doubt = min(doubt+16*dense.Eps, 1e-6)
+// judge checks that the closed loop, of the given scale, is stable by more than
+// the doubt that rounding and the last step leave in it.
+func (s *Solver) judge(loop lyapunov.Equation, doubt, scale float64) outcome {
+	if loop.Discrete {
+		doubt = min(doubt+16*dense.Eps, 1e-3)
 	}
 	switch {
 	case s.stableBy(loop, doubt):

@@ -44,7 +44,7 @@ func (s *Solver) search(a *answer, eq *equation, guess *dense.Matrix) error {
 
 // solveFromHamiltonian starts Newton's iteration from the noise-free solution.
 func (s *Solver) solveFromHamiltonian(a *answer, eq *equation) bool {
-	tol := 1e-8
+	tol := 5e-8
 	if eq.noisy() {
 		tol = 0.03 // The noise moves P by more.
 	}

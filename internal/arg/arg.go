@@ -233,13 +233,7 @@ func View(a mat.Matrix) (view dense.Matrix, ok bool) {
 // Copy sets dst to a, which has its size.
 func Copy(dst *dense.Matrix, a mat.Matrix) {
 	if from, ok := View(a); ok {
-		if from.Stride == from.Cols && dst.Stride == dst.Cols {
-			dst.Copy(&from)
-			return
-		}
-		for i := range dst.Rows {
-			copy(dst.Row(i), from.Row(i))
-		}
+		dst.Copy(&from)
 		return
 	}
 	switch a := a.(type) {

@@ -14,17 +14,41 @@ func (w *Workspace) Invert(a *Matrix) {
 		w.eliminate(a, 0, n, pivots)
 	}
 	// Row exchanges in the matrix are column exchanges in its inverse.
-	last := n - 1
-	for last >= 0 && pivots[last] == last {
-		last--
-	}
-	for i := 0; i < n && last >= 0; i++ {
-		row := a.Row(i)
-		for j := last; j >= 0; j-- {
-			row[j], row[pivots[j]] = row[pivots[j]], row[j]
+	const strip = 16
+	for i := 0; i < n; i += strip {
+		rows := a.Data[i*a.Stride : (min(n, i+strip)-1)*a.Stride+n]
+		for j := n - 1; j >= 0; j-- {
+			if gap := pivots[j] - j; gap > 0 {
+				for k := j; k < len(rows); k += a.Stride {
+					rows[k], rows[k+gap] = rows[k+gap], rows[k]
+				}
+			}
 		}
 	}
 	w.Release(mark)
+}
+
+// InvertSymmetric is Invert, at half the cost, for a symmetric matrix whose
+// leading blocks are all well-conditioned, as those of a definite one are.
+// The leading order rows make the first block.
+func (w *Workspace) InvertSymmetric(a *Matrix, order int) {
+	if a.Rows <= kernel.EliminateWidth {
+		w.Invert(a)
+		w.Symmetrize(a)
+		return
+	}
+	defer w.Release(w.Mark())
+	half := func(n int) int { return (n/2 + 3) &^ 3 }
+	rest := a.Rows - order
+	first, side, second := a.View(0, 0, order, order), a.View(0, order, order, rest), a.View(order, order, rest, rest)
+	w.InvertSymmetric(first, half(order))
+	solved := w.Product(first, side)
+	w.SymTMul(second, -1, side, solved, 1)
+	w.InvertSymmetric(second, half(rest))
+	below, solvedT := a.View(order, 0, rest, order), w.Transposed(solved)
+	w.Mul(below, -1, second, solvedT, 0)
+	w.SymTMul(first, -1, below, solvedT, 1)
+	side.Transpose(below)
 }
 
 // Inverse returns the inverse of a; see Invert.

@@ -57,13 +57,7 @@ func (a *Matrix) Zero() {
 }
 
 // Copy sets a = b.
-func (a *Matrix) Copy(b *Matrix) {
-	if a.Stride == a.Cols && b.Stride == a.Cols {
-		copy(a.Data[:a.Rows*a.Cols], b.Data[:b.Rows*b.Cols])
-		return
-	}
-	a.Scale(1, b)
-}
+func (a *Matrix) Copy(b *Matrix) { kernel.Copy(a.Raw(), b.Raw()) }
 
 // Scale sets a = αb. Infinite elements become NaN.
 func (a *Matrix) Scale(alpha float64, b *Matrix) { kernel.Combine(a.Raw(), alpha, b.Raw(), 0, b.Raw()) }

@@ -71,5 +71,14 @@ func (w *Workspace) multiply(p kernel.Product, c, a, b *Matrix) {
 		w.team.multiply(w.Workers, p, c, a, b)
 		return
 	}
-	p.Mul(c.Raw(), a.Raw(), b.Raw())
+	if !kernel.WantsPacking(c.Raw(), b.Raw()) {
+		p.Mul(c.Raw(), a.Raw(), b.Raw())
+		return
+	}
+	if w.pack == nil {
+		w.pack = newPackBuffer()
+	}
+	p.MulPacked(c.Raw(), a.Raw(), b.Raw(), w.pack)
 }
+
+func newPackBuffer() []float64 { return kernel.Aligned(make([]float64, kernel.PackSize+cacheLine)) }

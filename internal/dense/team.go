@@ -16,6 +16,8 @@ type team struct {
 	product kernel.Product
 	c, a, b Matrix
 	height  int
+	packs   [][]float64 // one for each worker
+	joined  atomic.Int32
 	next    atomic.Int32
 	helping atomic.Int32
 	helper  func()
@@ -35,6 +37,10 @@ func (t *team) multiply(workers int, p kernel.Product, c, a, b *Matrix) {
 	workers = min(workers, runtime.GOMAXPROCS(0))
 	strips := 2 * workers // short enough to even out a triangle, or a late start
 	t.height = max(32, ((c.Rows+strips-1)/strips+7)&^7)
+	for len(t.packs) < workers {
+		t.packs = append(t.packs, newPackBuffer())
+	}
+	t.joined.Store(0)
 	t.next.Store(0)
 	t.helping.Store(int32(workers - 1))
 	for range workers - 1 {
@@ -48,6 +54,7 @@ func (t *team) multiply(workers int, p kernel.Product, c, a, b *Matrix) {
 }
 
 func (t *team) work() {
+	pack := t.packs[t.joined.Add(1)-1]
 	for {
 		i := int(t.next.Add(1)-1) * t.height
 		if i >= t.c.Rows {
@@ -61,6 +68,11 @@ func (t *team) work() {
 		if t.product.Transposed {
 			a = *t.a.View(0, i, t.a.Rows, rows)
 		}
-		t.product.Mul(t.c.View(i, j, rows, t.c.Cols-j).Raw(), a.Raw(), t.b.View(0, j, t.b.Rows, t.c.Cols-j).Raw())
+		c, b := t.c.View(i, j, rows, t.c.Cols-j).Raw(), t.b.View(0, j, t.b.Rows, t.c.Cols-j).Raw()
+		if kernel.WantsPacking(c, b) {
+			t.product.MulPacked(c, a.Raw(), b, pack)
+		} else {
+			t.product.Mul(c, a.Raw(), b)
+		}
 	}
 }

@@ -22,6 +22,7 @@ type Workspace struct {
 	floats  stack[float64]
 	ints    stack[int]
 	headers stack[Matrix]
+	pack    []float64
 	team    *team
 }
 
@@ -60,6 +61,9 @@ func (w *Workspace) Release(m Mark) {
 // taken path does not allocate either. Memory that is never touched stays virtual.
 func (w *Workspace) Reserve(count, n, extra int) {
 	w.floats.reserve(count*(n*paddedStride(n)+cacheLine) + extra)
+	if n > 64 && w.pack == nil {
+		w.pack = newPackBuffer()
+	}
 	w.ints.reserve(8*n + 64)
 	w.headers.reserve(count + 128)
 }

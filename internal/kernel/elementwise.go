@@ -2,6 +2,23 @@ package kernel
 
 import "math"
 
+// Copy sets B = A.
+func Copy(b, a *Matrix) {
+	if a.Rows != b.Rows || a.Cols != b.Cols {
+		panic("kernel: mismatched copy")
+	}
+	if b.empty() {
+		return
+	}
+	if uses(avx2) {
+		copyAVX2(b.Rows, b.Cols, a.first(), a.Stride, b.first(), b.Stride)
+		return
+	}
+	for i := range b.Rows {
+		copy(b.row(i), a.row(i))
+	}
+}
+
 // Combine computes C = αA + βB. C may be A or B.
 func Combine(c *Matrix, alpha float64, a *Matrix, beta float64, b *Matrix) {
 	if a.Rows != c.Rows || a.Cols != c.Cols || b.Rows != c.Rows || b.Cols != c.Cols {

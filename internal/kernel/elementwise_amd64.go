@@ -5,6 +5,9 @@
 package kernel
 
 //go:noescape
+func copyAVX2(m int, n int, a *float64, aRow int, b *float64, bRow int)
+
+//go:noescape
 func combineAVX2(m int, n int, alpha float64, a *float64, aRow int, beta float64, b *float64, bRow int, c *float64, cRow int)
 
 //go:noescape

@@ -4,181 +4,1000 @@
 
 #include "textflag.h"
 
+// func copyAVX2(m int, n int, a *float64, aRow int, b *float64, bRow int)
+// Requires: AVX
+TEXT ·copyAVX2(SB), NOSPLIT, $0-48
+	MOVQ m+0(FP), AX
+	MOVQ n+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ aRow+24(FP), BX
+	SHLQ $0x03, BX
+	MOVQ b+32(FP), SI
+	MOVQ bRow+40(FP), DI
+	SHLQ $0x03, DI
+	CMPQ CX, $+8
+	JGE  atLeast1
+	CMPQ CX, $+3
+	JGE  atLeast2
+	CMPQ CX, $+2
+	JGE  atLeast3
+
+row4:
+	VMOVSD (DX), X0
+	VMOVSD X0, (SI)
+	ADDQ   BX, DX
+	ADDQ   DI, SI
+	DECQ   AX
+	JNZ    row4
+	VZEROUPPER
+	RET
+
+atLeast3:
+row5:
+	VMOVUPD (DX), X0
+	VMOVUPD X0, (SI)
+	ADDQ    BX, DX
+	ADDQ    DI, SI
+	DECQ    AX
+	JNZ     row5
+	VZEROUPPER
+	RET
+
+atLeast2:
+	CMPQ CX, $+4
+	JGE  atLeast6
+
+row7:
+	VMOVUPD (DX), X0
+	VMOVUPD X0, (SI)
+	VMOVSD  16(DX), X0
+	VMOVSD  X0, 16(SI)
+	ADDQ    BX, DX
+	ADDQ    DI, SI
+	DECQ    AX
+	JNZ     row7
+	VZEROUPPER
+	RET
+
+atLeast6:
+	CMPQ CX, $+5
+	JGE  atLeast8
+
+row9:
+	VMOVUPD (DX), Y0
+	VMOVUPD Y0, (SI)
+	ADDQ    BX, DX
+	ADDQ    DI, SI
+	DECQ    AX
+	JNZ     row9
+	VZEROUPPER
+	RET
+
+atLeast8:
+row10:
+	XORQ R8, R8
+	MOVQ CX, R9
+	MOVQ CX, R9
+	ANDQ $-4, R9
+	CMPQ R8, R9
+	JGE  tail12
+
+vector11:
+	VMOVUPD (DX)(R8*8), Y0
+	VMOVUPD Y0, (SI)(R8*8)
+	ADDQ    $+4, R8
+	CMPQ    R8, R9
+	JL      vector11
+	CMPQ    R8, CX
+	JE      swept13
+
+tail12:
+	TESTQ   $+2, CX
+	JZ      skip14
+	VMOVUPD (DX)(R8*8), X0
+	VMOVUPD X0, (SI)(R8*8)
+	ADDQ    $+2, R8
+
+skip14:
+	TESTQ  $+1, CX
+	JZ     skip15
+	VMOVSD (DX)(R8*8), X0
+	VMOVSD X0, (SI)(R8*8)
+	ADDQ   $+1, R8
+
+skip15:
+swept13:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	DECQ AX
+	JNZ  row10
+	VZEROUPPER
+	RET
+
+atLeast1:
+	CMPQ CX, $+13
+	JGE  atLeast16
+	CMPQ CX, $+9
+	JGE  atLeast17
+
+row18:
+	VMOVUPD (DX), Y0
+	VMOVUPD Y0, (SI)
+	VMOVUPD 32(DX), Y0
+	VMOVUPD Y0, 32(SI)
+	ADDQ    BX, DX
+	ADDQ    DI, SI
+	DECQ    AX
+	JNZ     row18
+	VZEROUPPER
+	RET
+
+atLeast17:
+	CMPQ CX, $+12
+	JGE  atLeast19
+
+row20:
+	XORQ R8, R8
+	MOVQ CX, R9
+	MOVQ CX, R9
+	ANDQ $-4, R9
+	CMPQ R8, R9
+	JGE  tail22
+
+vector21:
+	VMOVUPD (DX)(R8*8), Y0
+	VMOVUPD Y0, (SI)(R8*8)
+	ADDQ    $+4, R8
+	CMPQ    R8, R9
+	JL      vector21
+	CMPQ    R8, CX
+	JE      swept23
+
+tail22:
+	TESTQ   $+2, CX
+	JZ      skip24
+	VMOVUPD (DX)(R8*8), X0
+	VMOVUPD X0, (SI)(R8*8)
+	ADDQ    $+2, R8
+
+skip24:
+	TESTQ  $+1, CX
+	JZ     skip25
+	VMOVSD (DX)(R8*8), X0
+	VMOVSD X0, (SI)(R8*8)
+	ADDQ   $+1, R8
+
+skip25:
+swept23:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	DECQ AX
+	JNZ  row20
+	VZEROUPPER
+	RET
+
+atLeast19:
+row26:
+	VMOVUPD (DX), Y0
+	VMOVUPD Y0, (SI)
+	VMOVUPD 32(DX), Y0
+	VMOVUPD Y0, 32(SI)
+	VMOVUPD 64(DX), Y0
+	VMOVUPD Y0, 64(SI)
+	ADDQ    BX, DX
+	ADDQ    DI, SI
+	DECQ    AX
+	JNZ     row26
+	VZEROUPPER
+	RET
+
+atLeast16:
+	CMPQ CX, $+16
+	JGE  atLeast27
+
+row28:
+	XORQ R8, R8
+	MOVQ CX, R9
+	MOVQ CX, R9
+	ANDQ $-4, R9
+	CMPQ R8, R9
+	JGE  tail30
+
+vector29:
+	VMOVUPD (DX)(R8*8), Y0
+	VMOVUPD Y0, (SI)(R8*8)
+	ADDQ    $+4, R8
+	CMPQ    R8, R9
+	JL      vector29
+	CMPQ    R8, CX
+	JE      swept31
+
+tail30:
+	TESTQ   $+2, CX
+	JZ      skip32
+	VMOVUPD (DX)(R8*8), X0
+	VMOVUPD X0, (SI)(R8*8)
+	ADDQ    $+2, R8
+
+skip32:
+	TESTQ  $+1, CX
+	JZ     skip33
+	VMOVSD (DX)(R8*8), X0
+	VMOVSD X0, (SI)(R8*8)
+	ADDQ   $+1, R8
+
+skip33:
+swept31:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	DECQ AX
+	JNZ  row28
+	VZEROUPPER
+	RET
+
+atLeast27:
+	CMPQ CX, $+17
+	JGE  atLeast34
+
+row35:
+	VMOVUPD (DX), Y0
+	VMOVUPD Y0, (SI)
+	VMOVUPD 32(DX), Y0
+	VMOVUPD Y0, 32(SI)
+	VMOVUPD 64(DX), Y0
+	VMOVUPD Y0, 64(SI)
+	VMOVUPD 96(DX), Y0
+	VMOVUPD Y0, 96(SI)
+	ADDQ    BX, DX
+	ADDQ    DI, SI
+	DECQ    AX
+	JNZ     row35
+	VZEROUPPER
+	RET
+
+atLeast34:
+row36:
+	XORQ R8, R8
+	MOVQ CX, R9
+	CMPQ R9, $+16
+	JL   done38
+
+block37:
+	VMOVUPD (DX)(R8*8), Y0
+	VMOVUPD Y0, (SI)(R8*8)
+	VMOVUPD 32(DX)(R8*8), Y0
+	VMOVUPD Y0, 32(SI)(R8*8)
+	VMOVUPD 64(DX)(R8*8), Y0
+	VMOVUPD Y0, 64(SI)(R8*8)
+	VMOVUPD 96(DX)(R8*8), Y0
+	VMOVUPD Y0, 96(SI)(R8*8)
+	ADDQ    $+16, R8
+	SUBQ    $+16, R9
+	CMPQ    R9, $+16
+	JGE     block37
+
+done38:
+	MOVQ CX, R9
+	ANDQ $-4, R9
+	CMPQ R8, R9
+	JGE  tail40
+
+vector39:
+	VMOVUPD (DX)(R8*8), Y0
+	VMOVUPD Y0, (SI)(R8*8)
+	ADDQ    $+4, R8
+	CMPQ    R8, R9
+	JL      vector39
+	CMPQ    R8, CX
+	JE      swept41
+
+tail40:
+	TESTQ   $+2, CX
+	JZ      skip42
+	VMOVUPD (DX)(R8*8), X0
+	VMOVUPD X0, (SI)(R8*8)
+	ADDQ    $+2, R8
+
+skip42:
+	TESTQ  $+1, CX
+	JZ     skip43
+	VMOVSD (DX)(R8*8), X0
+	VMOVSD X0, (SI)(R8*8)
+	ADDQ   $+1, R8
+
+skip43:
+swept41:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	DECQ AX
+	JNZ  row36
+	VZEROUPPER
+	RET
+
 // func combineAVX2(m int, n int, alpha float64, a *float64, aRow int, beta float64, b *float64, bRow int, c *float64, cRow int)
 // Requires: AVX, FMA3
 TEXT ·combineAVX2(SB), NOSPLIT, $0-80
-	MOVQ         n+8(FP), AX
-	MOVQ         a+24(FP), CX
-	MOVQ         b+48(FP), DX
-	MOVQ         c+64(FP), BX
-	MOVQ         aRow+32(FP), SI
-	SHLQ         $0x03, SI
-	MOVQ         bRow+56(FP), DI
-	SHLQ         $0x03, DI
-	MOVQ         cRow+72(FP), R8
-	SHLQ         $0x03, R8
 	VBROADCASTSD alpha+16(FP), Y0
 	VBROADCASTSD beta+40(FP), Y1
-	MOVQ         m+0(FP), R9
+	MOVQ         m+0(FP), AX
+	MOVQ         n+8(FP), CX
+	MOVQ         a+24(FP), DX
+	MOVQ         aRow+32(FP), BX
+	SHLQ         $0x03, BX
+	MOVQ         b+48(FP), SI
+	MOVQ         bRow+56(FP), DI
+	SHLQ         $0x03, DI
+	MOVQ         c+64(FP), R8
+	MOVQ         cRow+72(FP), R9
+	SHLQ         $0x03, R9
+	CMPQ         CX, $+8
+	JGE          atLeast1
+	CMPQ         CX, $+3
+	JGE          atLeast2
+	CMPQ         CX, $+2
+	JGE          atLeast3
 
-row1:
+row4:
+	VMULSD      (DX), X0, X2
+	VFMADD231SD (SI), X1, X2
+	VMOVSD      X2, (R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row4
+	VZEROUPPER
+	RET
+
+atLeast3:
+row5:
+	VMULPD      (DX), X0, X2
+	VFMADD231PD (SI), X1, X2
+	VMOVUPD     X2, (R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row5
+	VZEROUPPER
+	RET
+
+atLeast2:
+	CMPQ CX, $+4
+	JGE  atLeast6
+
+row7:
+	VMULPD      (DX), X0, X2
+	VFMADD231PD (SI), X1, X2
+	VMOVUPD     X2, (R8)
+	VMULSD      16(DX), X0, X2
+	VFMADD231SD 16(SI), X1, X2
+	VMOVSD      X2, 16(R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row7
+	VZEROUPPER
+	RET
+
+atLeast6:
+	CMPQ CX, $+5
+	JGE  atLeast8
+
+row9:
+	VMULPD      (DX), Y0, Y2
+	VFMADD231PD (SI), Y1, Y2
+	VMOVUPD     Y2, (R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row9
+	VZEROUPPER
+	RET
+
+atLeast8:
+row10:
 	XORQ R10, R10
-	MOVQ AX, R11
+	MOVQ CX, R11
+	MOVQ CX, R11
 	ANDQ $-4, R11
-	JZ   tail3
+	CMPQ R10, R11
+	JGE  tail12
 
-vector2:
-	VMULPD      (CX)(R10*8), Y0, Y2
-	VFMADD231PD (DX)(R10*8), Y1, Y2
-	VMOVUPD     Y2, (BX)(R10*8)
+vector11:
+	VMULPD      (DX)(R10*8), Y0, Y2
+	VFMADD231PD (SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, (R8)(R10*8)
 	ADDQ        $+4, R10
 	CMPQ        R10, R11
-	JL          vector2
-	CMPQ        R10, AX
-	JE          swept4
+	JL          vector11
+	CMPQ        R10, CX
+	JE          swept13
 
-tail3:
-	TESTQ       $+2, AX
-	JZ          skip5
-	VMULPD      (CX)(R10*8), X0, X2
-	VFMADD231PD (DX)(R10*8), X1, X2
-	VMOVUPD     X2, (BX)(R10*8)
+tail12:
+	TESTQ       $+2, CX
+	JZ          skip14
+	VMULPD      (DX)(R10*8), X0, X2
+	VFMADD231PD (SI)(R10*8), X1, X2
+	VMOVUPD     X2, (R8)(R10*8)
 	ADDQ        $+2, R10
 
-skip5:
-	TESTQ       $+1, AX
-	JZ          skip6
-	VMULSD      (CX)(R10*8), X0, X2
-	VFMADD231SD (DX)(R10*8), X1, X2
-	VMOVSD      X2, (BX)(R10*8)
+skip14:
+	TESTQ       $+1, CX
+	JZ          skip15
+	VMULSD      (DX)(R10*8), X0, X2
+	VFMADD231SD (SI)(R10*8), X1, X2
+	VMOVSD      X2, (R8)(R10*8)
 	ADDQ        $+1, R10
 
-skip6:
-swept4:
-	ADDQ SI, CX
-	ADDQ DI, DX
-	ADDQ R8, BX
-	DECQ R9
-	JNZ  row1
+skip15:
+swept13:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	ADDQ R9, R8
+	DECQ AX
+	JNZ  row10
+	VZEROUPPER
+	RET
+
+atLeast1:
+	CMPQ CX, $+13
+	JGE  atLeast16
+	CMPQ CX, $+9
+	JGE  atLeast17
+
+row18:
+	VMULPD      (DX), Y0, Y2
+	VFMADD231PD (SI), Y1, Y2
+	VMOVUPD     Y2, (R8)
+	VMULPD      32(DX), Y0, Y2
+	VFMADD231PD 32(SI), Y1, Y2
+	VMOVUPD     Y2, 32(R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row18
+	VZEROUPPER
+	RET
+
+atLeast17:
+	CMPQ CX, $+12
+	JGE  atLeast19
+
+row20:
+	XORQ R10, R10
+	MOVQ CX, R11
+	MOVQ CX, R11
+	ANDQ $-4, R11
+	CMPQ R10, R11
+	JGE  tail22
+
+vector21:
+	VMULPD      (DX)(R10*8), Y0, Y2
+	VFMADD231PD (SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, (R8)(R10*8)
+	ADDQ        $+4, R10
+	CMPQ        R10, R11
+	JL          vector21
+	CMPQ        R10, CX
+	JE          swept23
+
+tail22:
+	TESTQ       $+2, CX
+	JZ          skip24
+	VMULPD      (DX)(R10*8), X0, X2
+	VFMADD231PD (SI)(R10*8), X1, X2
+	VMOVUPD     X2, (R8)(R10*8)
+	ADDQ        $+2, R10
+
+skip24:
+	TESTQ       $+1, CX
+	JZ          skip25
+	VMULSD      (DX)(R10*8), X0, X2
+	VFMADD231SD (SI)(R10*8), X1, X2
+	VMOVSD      X2, (R8)(R10*8)
+	ADDQ        $+1, R10
+
+skip25:
+swept23:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	ADDQ R9, R8
+	DECQ AX
+	JNZ  row20
+	VZEROUPPER
+	RET
+
+atLeast19:
+row26:
+	VMULPD      (DX), Y0, Y2
+	VFMADD231PD (SI), Y1, Y2
+	VMOVUPD     Y2, (R8)
+	VMULPD      32(DX), Y0, Y2
+	VFMADD231PD 32(SI), Y1, Y2
+	VMOVUPD     Y2, 32(R8)
+	VMULPD      64(DX), Y0, Y2
+	VFMADD231PD 64(SI), Y1, Y2
+	VMOVUPD     Y2, 64(R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row26
+	VZEROUPPER
+	RET
+
+atLeast16:
+	CMPQ CX, $+16
+	JGE  atLeast27
+
+row28:
+	XORQ R10, R10
+	MOVQ CX, R11
+	MOVQ CX, R11
+	ANDQ $-4, R11
+	CMPQ R10, R11
+	JGE  tail30
+
+vector29:
+	VMULPD      (DX)(R10*8), Y0, Y2
+	VFMADD231PD (SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, (R8)(R10*8)
+	ADDQ        $+4, R10
+	CMPQ        R10, R11
+	JL          vector29
+	CMPQ        R10, CX
+	JE          swept31
+
+tail30:
+	TESTQ       $+2, CX
+	JZ          skip32
+	VMULPD      (DX)(R10*8), X0, X2
+	VFMADD231PD (SI)(R10*8), X1, X2
+	VMOVUPD     X2, (R8)(R10*8)
+	ADDQ        $+2, R10
+
+skip32:
+	TESTQ       $+1, CX
+	JZ          skip33
+	VMULSD      (DX)(R10*8), X0, X2
+	VFMADD231SD (SI)(R10*8), X1, X2
+	VMOVSD      X2, (R8)(R10*8)
+	ADDQ        $+1, R10
+
+skip33:
+swept31:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	ADDQ R9, R8
+	DECQ AX
+	JNZ  row28
+	VZEROUPPER
+	RET
+
+atLeast27:
+	CMPQ CX, $+17
+	JGE  atLeast34
+
+row35:
+	VMULPD      (DX), Y0, Y2
+	VFMADD231PD (SI), Y1, Y2
+	VMOVUPD     Y2, (R8)
+	VMULPD      32(DX), Y0, Y2
+	VFMADD231PD 32(SI), Y1, Y2
+	VMOVUPD     Y2, 32(R8)
+	VMULPD      64(DX), Y0, Y2
+	VFMADD231PD 64(SI), Y1, Y2
+	VMOVUPD     Y2, 64(R8)
+	VMULPD      96(DX), Y0, Y2
+	VFMADD231PD 96(SI), Y1, Y2
+	VMOVUPD     Y2, 96(R8)
+	ADDQ        BX, DX
+	ADDQ        DI, SI
+	ADDQ        R9, R8
+	DECQ        AX
+	JNZ         row35
+	VZEROUPPER
+	RET
+
+atLeast34:
+row36:
+	XORQ R10, R10
+	MOVQ CX, R11
+	CMPQ R11, $+16
+	JL   done38
+
+block37:
+	VMULPD      (DX)(R10*8), Y0, Y2
+	VFMADD231PD (SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, (R8)(R10*8)
+	VMULPD      32(DX)(R10*8), Y0, Y2
+	VFMADD231PD 32(SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, 32(R8)(R10*8)
+	VMULPD      64(DX)(R10*8), Y0, Y2
+	VFMADD231PD 64(SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, 64(R8)(R10*8)
+	VMULPD      96(DX)(R10*8), Y0, Y2
+	VFMADD231PD 96(SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, 96(R8)(R10*8)
+	ADDQ        $+16, R10
+	SUBQ        $+16, R11
+	CMPQ        R11, $+16
+	JGE         block37
+
+done38:
+	MOVQ CX, R11
+	ANDQ $-4, R11
+	CMPQ R10, R11
+	JGE  tail40
+
+vector39:
+	VMULPD      (DX)(R10*8), Y0, Y2
+	VFMADD231PD (SI)(R10*8), Y1, Y2
+	VMOVUPD     Y2, (R8)(R10*8)
+	ADDQ        $+4, R10
+	CMPQ        R10, R11
+	JL          vector39
+	CMPQ        R10, CX
+	JE          swept41
+
+tail40:
+	TESTQ       $+2, CX
+	JZ          skip42
+	VMULPD      (DX)(R10*8), X0, X2
+	VFMADD231PD (SI)(R10*8), X1, X2
+	VMOVUPD     X2, (R8)(R10*8)
+	ADDQ        $+2, R10
+
+skip42:
+	TESTQ       $+1, CX
+	JZ          skip43
+	VMULSD      (DX)(R10*8), X0, X2
+	VFMADD231SD (SI)(R10*8), X1, X2
+	VMOVSD      X2, (R8)(R10*8)
+	ADDQ        $+1, R10
+
+skip43:
+swept41:
+	ADDQ BX, DX
+	ADDQ DI, SI
+	ADDQ R9, R8
+	DECQ AX
+	JNZ  row36
 	VZEROUPPER
 	RET
 
 // func absSumAVX2(m int, n int, a *float64, aRow int) float64
 // Requires: AVX, AVX2
 TEXT ·absSumAVX2(SB), NOSPLIT, $0-40
+	VPCMPEQD Y5, Y5, Y5
+	VPSRLQ   $0x01, Y5, Y5
+	VXORPD   Y0, Y0, Y0
+	VXORPD   Y1, Y1, Y1
+	VXORPD   Y2, Y2, Y2
+	VXORPD   Y3, Y3, Y3
 	MOVQ     m+0(FP), AX
 	MOVQ     n+8(FP), CX
 	MOVQ     a+16(FP), DX
 	MOVQ     aRow+24(FP), BX
 	SHLQ     $0x03, BX
-	VPCMPEQD Y3, Y3, Y3
-	VPSRLQ   $0x01, Y3, Y3
-	VXORPD   Y0, Y0, Y0
-	VXORPD   Y1, Y1, Y1
-	CMPQ     AX, $+2
-	JL       done2
+	CMPQ     CX, $+8
+	JGE      atLeast2
+	CMPQ     CX, $+3
+	JGE      atLeast3
+	CMPQ     CX, $+2
+	JGE      atLeast4
 
-rows1:
-	MOVQ DX, SI
-	ADDQ BX, DX
-	MOVQ DX, DI
-	ADDQ BX, DX
-	XORQ R8, R8
-	MOVQ CX, R9
-	ANDQ $-4, R9
-	JZ   tail4
+row5:
+	VMOVSD (DX), X4
+	VANDPD Y5, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   BX, DX
+	DECQ   AX
+	JNZ    row5
+	JMP    summed1
 
-vector3:
-	VMOVUPD (SI)(R8*8), Y2
-	VANDPD  Y3, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	VMOVUPD (DI)(R8*8), Y2
-	VANDPD  Y3, Y2, Y2
-	VADDPD  Y2, Y1, Y1
-	ADDQ    $+4, R8
-	CMPQ    R8, R9
-	JL      vector3
-	CMPQ    R8, CX
-	JE      swept5
+atLeast4:
+row6:
+	VMOVUPD (DX), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row6
+	JMP     summed1
 
-tail4:
+atLeast3:
+	CMPQ CX, $+4
+	JGE  atLeast7
+
+row8:
+	VMOVUPD (DX), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVSD  16(DX), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row8
+	JMP     summed1
+
+atLeast7:
+	CMPQ CX, $+5
+	JGE  atLeast9
+
+row10:
+	VMOVUPD (DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row10
+	JMP     summed1
+
+atLeast9:
+row11:
+	XORQ SI, SI
+	MOVQ CX, DI
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail13
+
+vector12:
+	VMOVUPD (DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector12
+	CMPQ    SI, CX
+	JE      swept14
+
+tail13:
 	TESTQ   $+2, CX
-	JZ      skip6
-	VMOVUPD (SI)(R8*8), X2
-	VANDPD  Y3, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	VMOVUPD (DI)(R8*8), X2
-	VANDPD  Y3, Y2, Y2
-	VADDPD  Y2, Y1, Y1
-	ADDQ    $+2, R8
+	JZ      skip15
+	VMOVUPD (DX)(SI*8), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
 
-skip6:
+skip15:
 	TESTQ  $+1, CX
-	JZ     skip7
-	VMOVSD (SI)(R8*8), X2
-	VANDPD Y3, Y2, Y2
-	VADDPD Y2, Y0, Y0
-	VMOVSD (DI)(R8*8), X2
-	VANDPD Y3, Y2, Y2
-	VADDPD Y2, Y1, Y1
-	ADDQ   $+1, R8
+	JZ     skip16
+	VMOVSD (DX)(SI*8), X4
+	VANDPD Y5, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
 
-skip7:
-swept5:
-	SUBQ $+2, AX
-	CMPQ AX, $+2
-	JGE  rows1
-
-done2:
-	CMPQ AX, $+1
-	JL   done9
-
-rows8:
-	MOVQ DX, SI
+skip16:
+swept14:
 	ADDQ BX, DX
-	XORQ DI, DI
-	MOVQ CX, R8
-	ANDQ $-4, R8
-	JZ   tail11
+	DECQ AX
+	JNZ  row11
+	JMP  summed1
 
-vector10:
-	VMOVUPD (SI)(DI*8), Y2
-	VANDPD  Y3, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	ADDQ    $+4, DI
-	CMPQ    DI, R8
-	JL      vector10
-	CMPQ    DI, CX
-	JE      swept12
+atLeast2:
+	CMPQ CX, $+13
+	JGE  atLeast17
+	CMPQ CX, $+9
+	JGE  atLeast18
 
-tail11:
+row19:
+	VMOVUPD (DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row19
+	JMP     summed1
+
+atLeast18:
+	CMPQ CX, $+12
+	JGE  atLeast20
+
+row21:
+	XORQ SI, SI
+	MOVQ CX, DI
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail23
+
+vector22:
+	VMOVUPD (DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector22
+	CMPQ    SI, CX
+	JE      swept24
+
+tail23:
 	TESTQ   $+2, CX
-	JZ      skip13
-	VMOVUPD (SI)(DI*8), X2
-	VANDPD  Y3, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	ADDQ    $+2, DI
+	JZ      skip25
+	VMOVUPD (DX)(SI*8), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
 
-skip13:
+skip25:
 	TESTQ  $+1, CX
-	JZ     skip14
-	VMOVSD (SI)(DI*8), X2
-	VANDPD Y3, Y2, Y2
-	VADDPD Y2, Y0, Y0
-	ADDQ   $+1, DI
+	JZ     skip26
+	VMOVSD (DX)(SI*8), X4
+	VANDPD Y5, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
 
-skip14:
-swept12:
-	SUBQ $+1, AX
-	CMPQ AX, $+1
-	JGE  rows8
+skip26:
+swept24:
+	ADDQ BX, DX
+	DECQ AX
+	JNZ  row21
+	JMP  summed1
 
-done9:
+atLeast20:
+row27:
+	VMOVUPD (DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y2, Y2
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row27
+	JMP     summed1
+
+atLeast17:
+	CMPQ CX, $+16
+	JGE  atLeast28
+
+row29:
+	XORQ SI, SI
+	MOVQ CX, DI
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail31
+
+vector30:
+	VMOVUPD (DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector30
+	CMPQ    SI, CX
+	JE      swept32
+
+tail31:
+	TESTQ   $+2, CX
+	JZ      skip33
+	VMOVUPD (DX)(SI*8), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
+
+skip33:
+	TESTQ  $+1, CX
+	JZ     skip34
+	VMOVSD (DX)(SI*8), X4
+	VANDPD Y5, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
+
+skip34:
+swept32:
+	ADDQ BX, DX
+	DECQ AX
+	JNZ  row29
+	JMP  summed1
+
+atLeast28:
+	CMPQ CX, $+17
+	JGE  atLeast35
+
+row36:
+	VMOVUPD (DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y2, Y2
+	VMOVUPD 96(DX), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y3, Y3
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row36
+	JMP     summed1
+
+atLeast35:
+row37:
+	XORQ SI, SI
+	MOVQ CX, DI
+	CMPQ DI, $+16
+	JL   done39
+
+block38:
+	VMOVUPD (DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y2, Y2
+	VMOVUPD 96(DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y3, Y3
+	ADDQ    $+16, SI
+	SUBQ    $+16, DI
+	CMPQ    DI, $+16
+	JGE     block38
+
+done39:
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail41
+
+vector40:
+	VMOVUPD (DX)(SI*8), Y4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector40
+	CMPQ    SI, CX
+	JE      swept42
+
+tail41:
+	TESTQ   $+2, CX
+	JZ      skip43
+	VMOVUPD (DX)(SI*8), X4
+	VANDPD  Y5, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
+
+skip43:
+	TESTQ  $+1, CX
+	JZ     skip44
+	VMOVSD (DX)(SI*8), X4
+	VANDPD Y5, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
+
+skip44:
+swept42:
+	ADDQ BX, DX
+	DECQ AX
+	JNZ  row37
+
+summed1:
 	VADDPD       Y1, Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X2
-	VADDPD       X2, X0, X0
-	VUNPCKHPD    X0, X0, X2
-	VADDSD       X2, X0, X0
+	VADDPD       Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X4
+	VADDPD       X4, X0, X0
+	VUNPCKHPD    X0, X0, X4
+	VADDSD       X4, X0, X0
 	VMOVSD       X0, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -186,119 +1005,331 @@ done9:
 // func squareSumAVX2(m int, n int, a *float64, aRow int) float64
 // Requires: AVX, AVX2
 TEXT ·squareSumAVX2(SB), NOSPLIT, $0-40
+	VPCMPEQD Y5, Y5, Y5
+	VPSRLQ   $0x01, Y5, Y5
+	VXORPD   Y0, Y0, Y0
+	VXORPD   Y1, Y1, Y1
+	VXORPD   Y2, Y2, Y2
+	VXORPD   Y3, Y3, Y3
 	MOVQ     m+0(FP), AX
 	MOVQ     n+8(FP), CX
 	MOVQ     a+16(FP), DX
 	MOVQ     aRow+24(FP), BX
 	SHLQ     $0x03, BX
-	VPCMPEQD Y3, Y3, Y3
-	VPSRLQ   $0x01, Y3, Y3
-	VXORPD   Y0, Y0, Y0
-	VXORPD   Y1, Y1, Y1
-	CMPQ     AX, $+2
-	JL       done2
+	CMPQ     CX, $+8
+	JGE      atLeast2
+	CMPQ     CX, $+3
+	JGE      atLeast3
+	CMPQ     CX, $+2
+	JGE      atLeast4
 
-rows1:
-	MOVQ DX, SI
-	ADDQ BX, DX
-	MOVQ DX, DI
-	ADDQ BX, DX
-	XORQ R8, R8
-	MOVQ CX, R9
-	ANDQ $-4, R9
-	JZ   tail4
+row5:
+	VMOVSD (DX), X4
+	VMULPD Y4, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   BX, DX
+	DECQ   AX
+	JNZ    row5
+	JMP    summed1
 
-vector3:
-	VMOVUPD (SI)(R8*8), Y2
-	VMULPD  Y2, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	VMOVUPD (DI)(R8*8), Y2
-	VMULPD  Y2, Y2, Y2
-	VADDPD  Y2, Y1, Y1
-	ADDQ    $+4, R8
-	CMPQ    R8, R9
-	JL      vector3
-	CMPQ    R8, CX
-	JE      swept5
+atLeast4:
+row6:
+	VMOVUPD (DX), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row6
+	JMP     summed1
 
-tail4:
+atLeast3:
+	CMPQ CX, $+4
+	JGE  atLeast7
+
+row8:
+	VMOVUPD (DX), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVSD  16(DX), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row8
+	JMP     summed1
+
+atLeast7:
+	CMPQ CX, $+5
+	JGE  atLeast9
+
+row10:
+	VMOVUPD (DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row10
+	JMP     summed1
+
+atLeast9:
+row11:
+	XORQ SI, SI
+	MOVQ CX, DI
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail13
+
+vector12:
+	VMOVUPD (DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector12
+	CMPQ    SI, CX
+	JE      swept14
+
+tail13:
 	TESTQ   $+2, CX
-	JZ      skip6
-	VMOVUPD (SI)(R8*8), X2
-	VMULPD  Y2, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	VMOVUPD (DI)(R8*8), X2
-	VMULPD  Y2, Y2, Y2
-	VADDPD  Y2, Y1, Y1
-	ADDQ    $+2, R8
+	JZ      skip15
+	VMOVUPD (DX)(SI*8), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
 
-skip6:
+skip15:
 	TESTQ  $+1, CX
-	JZ     skip7
-	VMOVSD (SI)(R8*8), X2
-	VMULPD Y2, Y2, Y2
-	VADDPD Y2, Y0, Y0
-	VMOVSD (DI)(R8*8), X2
-	VMULPD Y2, Y2, Y2
-	VADDPD Y2, Y1, Y1
-	ADDQ   $+1, R8
+	JZ     skip16
+	VMOVSD (DX)(SI*8), X4
+	VMULPD Y4, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
 
-skip7:
-swept5:
-	SUBQ $+2, AX
-	CMPQ AX, $+2
-	JGE  rows1
-
-done2:
-	CMPQ AX, $+1
-	JL   done9
-
-rows8:
-	MOVQ DX, SI
+skip16:
+swept14:
 	ADDQ BX, DX
-	XORQ DI, DI
-	MOVQ CX, R8
-	ANDQ $-4, R8
-	JZ   tail11
+	DECQ AX
+	JNZ  row11
+	JMP  summed1
 
-vector10:
-	VMOVUPD (SI)(DI*8), Y2
-	VMULPD  Y2, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	ADDQ    $+4, DI
-	CMPQ    DI, R8
-	JL      vector10
-	CMPQ    DI, CX
-	JE      swept12
+atLeast2:
+	CMPQ CX, $+13
+	JGE  atLeast17
+	CMPQ CX, $+9
+	JGE  atLeast18
 
-tail11:
+row19:
+	VMOVUPD (DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row19
+	JMP     summed1
+
+atLeast18:
+	CMPQ CX, $+12
+	JGE  atLeast20
+
+row21:
+	XORQ SI, SI
+	MOVQ CX, DI
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail23
+
+vector22:
+	VMOVUPD (DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector22
+	CMPQ    SI, CX
+	JE      swept24
+
+tail23:
 	TESTQ   $+2, CX
-	JZ      skip13
-	VMOVUPD (SI)(DI*8), X2
-	VMULPD  Y2, Y2, Y2
-	VADDPD  Y2, Y0, Y0
-	ADDQ    $+2, DI
+	JZ      skip25
+	VMOVUPD (DX)(SI*8), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
 
-skip13:
+skip25:
 	TESTQ  $+1, CX
-	JZ     skip14
-	VMOVSD (SI)(DI*8), X2
-	VMULPD Y2, Y2, Y2
-	VADDPD Y2, Y0, Y0
-	ADDQ   $+1, DI
+	JZ     skip26
+	VMOVSD (DX)(SI*8), X4
+	VMULPD Y4, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
 
-skip14:
-swept12:
-	SUBQ $+1, AX
-	CMPQ AX, $+1
-	JGE  rows8
+skip26:
+swept24:
+	ADDQ BX, DX
+	DECQ AX
+	JNZ  row21
+	JMP  summed1
 
-done9:
+atLeast20:
+row27:
+	VMOVUPD (DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y2, Y2
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row27
+	JMP     summed1
+
+atLeast17:
+	CMPQ CX, $+16
+	JGE  atLeast28
+
+row29:
+	XORQ SI, SI
+	MOVQ CX, DI
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail31
+
+vector30:
+	VMOVUPD (DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector30
+	CMPQ    SI, CX
+	JE      swept32
+
+tail31:
+	TESTQ   $+2, CX
+	JZ      skip33
+	VMOVUPD (DX)(SI*8), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
+
+skip33:
+	TESTQ  $+1, CX
+	JZ     skip34
+	VMOVSD (DX)(SI*8), X4
+	VMULPD Y4, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
+
+skip34:
+swept32:
+	ADDQ BX, DX
+	DECQ AX
+	JNZ  row29
+	JMP  summed1
+
+atLeast28:
+	CMPQ CX, $+17
+	JGE  atLeast35
+
+row36:
+	VMOVUPD (DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y2, Y2
+	VMOVUPD 96(DX), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y3, Y3
+	ADDQ    BX, DX
+	DECQ    AX
+	JNZ     row36
+	JMP     summed1
+
+atLeast35:
+row37:
+	XORQ SI, SI
+	MOVQ CX, DI
+	CMPQ DI, $+16
+	JL   done39
+
+block38:
+	VMOVUPD (DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	VMOVUPD 32(DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y1, Y1
+	VMOVUPD 64(DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y2, Y2
+	VMOVUPD 96(DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y3, Y3
+	ADDQ    $+16, SI
+	SUBQ    $+16, DI
+	CMPQ    DI, $+16
+	JGE     block38
+
+done39:
+	MOVQ CX, DI
+	ANDQ $-4, DI
+	CMPQ SI, DI
+	JGE  tail41
+
+vector40:
+	VMOVUPD (DX)(SI*8), Y4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector40
+	CMPQ    SI, CX
+	JE      swept42
+
+tail41:
+	TESTQ   $+2, CX
+	JZ      skip43
+	VMOVUPD (DX)(SI*8), X4
+	VMULPD  Y4, Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	ADDQ    $+2, SI
+
+skip43:
+	TESTQ  $+1, CX
+	JZ     skip44
+	VMOVSD (DX)(SI*8), X4
+	VMULPD Y4, Y4, Y4
+	VADDPD Y4, Y0, Y0
+	ADDQ   $+1, SI
+
+skip44:
+swept42:
+	ADDQ BX, DX
+	DECQ AX
+	JNZ  row37
+
+summed1:
 	VADDPD       Y1, Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X2
-	VADDPD       X2, X0, X0
-	VUNPCKHPD    X0, X0, X2
-	VADDSD       X2, X0, X0
+	VADDPD       Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VEXTRACTF128 $0x01, Y0, X4
+	VADDPD       X4, X0, X0
+	VUNPCKHPD    X0, X0, X4
+	VADDSD       X4, X0, X0
 	VMOVSD       X0, ret+32(FP)
 	VZEROUPPER
 	RET
@@ -721,7 +1752,8 @@ factor38:
 	XORQ         R11, R11
 	MOVQ         CX, R12
 	ANDQ         $-4, R12
-	JZ           tail40
+	CMPQ         R11, R12
+	JGE          tail40
 
 vector39:
 	VMULPD  (DX)(R11*8), Y0, Y1
@@ -921,7 +1953,8 @@ segment10:
 	XORQ         R11, R11
 	MOVQ         R10, R12
 	ANDQ         $-4, R12
-	JZ           tail12
+	CMPQ         R11, R12
+	JGE          tail12
 
 vector11:
 	VMULPD      (R8)(R11*8), Y1, Y3
@@ -1141,7 +2174,8 @@ segment10:
 	XORQ         R11, R11
 	MOVQ         R10, R12
 	ANDQ         $-4, R12
-	JZ           tail12
+	CMPQ         R11, R12
+	JGE          tail12
 
 vector11:
 	VMULPD      (R8)(R11*8), Y1, Y3

@@ -1507,7 +1507,8 @@ TEXT ·reflectRows2AVX2(SB), NOSPLIT, $0-48
 	XORQ         BX, BX
 	MOVQ         DX, SI
 	ANDQ         $-4, SI
-	JZ           tail2
+	CMPQ         BX, SI
+	JGE          tail2
 
 vector1:
 	VMOVUPD      (CX)(BX*8), Y6
@@ -1599,7 +1600,8 @@ TEXT ·reflectRows3AVX2(SB), NOSPLIT, $0-48
 	XORQ         SI, SI
 	MOVQ         BX, DI
 	ANDQ         $-4, DI
-	JZ           tail2
+	CMPQ         SI, DI
+	JGE          tail2
 
 vector1:
 	VMOVUPD      (CX)(SI*8), Y6

@@ -69,7 +69,7 @@ func twin(t *testing.T, dst *guarded, tol float64, run func(dst *Matrix)) {
 
 func TestProduct(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
-		shapes := [][3]int{{3, 5, 0}, {171, 67, 263}, {40, 131, 140}, {175, 175, 97}}
+		shapes := [][3]int{{3, 5, 0}, {171, 83, 263}, {40, 299, 70}, {275, 275, 9}}
 		for m := 1; m <= 17; m++ {
 			for n := 1; n <= 51; n++ {
 				shapes = append(shapes, [3]int{m, n, 1 + rng.IntN(9)})
@@ -96,7 +96,11 @@ func TestProduct(t *testing.T) {
 					}
 				}
 			}
-			p.Mul(&c.Matrix, &a.Matrix, &b.Matrix)
+			if WantsPacking(&c.Matrix, &b.Matrix) {
+				p.MulPacked(&c.Matrix, &a.Matrix, &b.Matrix, slices.Repeat([]float64{guard}, PackSize))
+			} else {
+				p.Mul(&c.Matrix, &a.Matrix, &b.Matrix)
+			}
 			for i := 0; p.Upper && i < m; i++ {
 				copy(c.row(i)[:i], want.row(i))
 			}
@@ -108,9 +112,10 @@ func TestProduct(t *testing.T) {
 func TestTwins(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		for _, m := range []int{1, 2, 3, 4, 5, 8, 11, 18} {
-			for _, n := range []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 19, 70} {
+			for _, n := range []int{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 19, 32, 70} {
 				a, b, x := &random(rng, m, n).Matrix, &random(rng, m, n).Matrix, random(rng, 1, n).row(0)
 				twin(t, random(rng, m, n), 1e-15, func(c *Matrix) { Combine(c, 0.3, a, -2, b) })
+				twin(t, random(rng, m, n), 0, func(c *Matrix) { Copy(c, a) })
 				twin(t, random(rng, n, m), 0, func(c *Matrix) { Transpose(c, a) })
 				twin(t, random(rng, 1, m), 1e-14, func(y *Matrix) { MulVec(y.Data, a, x) })
 				twin(t, random(rng, 1, 2), 1e-14, func(y *Matrix) { y.Data[0], y.Data[1] = AbsSum(a), SquareSum(a) })

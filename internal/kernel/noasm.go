@@ -13,6 +13,7 @@ func productAVX512(int, int, int, float64, float64, *float64, int, int, *float64
 }
 func mulVecAVX2(int, int, *float64, int, *float64, *float64)                              {}
 func compensatedAVX2(int, int, *float64, int, *float64, int, *float64, *float64)          {}
+func copyAVX2(int, int, *float64, int, *float64, int)                                     {}
 func combineAVX2(int, int, float64, *float64, int, float64, *float64, int, *float64, int) {}
 func absSumAVX2(int, int, *float64, int) (_ float64)                                      { return }
 func squareSumAVX2(int, int, *float64, int) (_ float64)                                   { return }

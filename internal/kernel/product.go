@@ -10,17 +10,8 @@ type Product struct {
 	Upper bool
 }
 
-const (
-	maxPanel = 24
-	// A packed panel of B, depthBlock deep, stays in the first-level cache
-	// while rowBlock rows of A stream past it from the second.
-	depthBlock = 256
-	rowBlock   = 168
-	// Below packAbove elements, B is fast enough where it lies.
-	packAbove = 128 * 128
-)
-
-// Mul computes the product. C must not overlap A or B.
+// Mul computes the product from A and B where they lie, which suits matrices
+// that fit in cache. C must not overlap A or B.
 func (p Product) Mul(c, a, b *Matrix) {
 	m, n, k := c.Rows, c.Cols, b.Rows
 	if m == 0 || n == 0 {
@@ -38,20 +29,17 @@ func (p Product) Mul(c, a, b *Matrix) {
 		return
 	}
 	pa, pb, pc := a.first(), b.first(), c.first()
-	switch {
-	case n <= 4 || n <= 12 && n != 11 && !uses(avx512):
+	if n <= 4 || n <= 12 && n != 11 && !uses(avx512) {
 		productAVX2(m, n, k, p.Alpha, p.Beta, pa, aRow, aCol, pb, b.Stride, pc, c.Stride)
-	case m >= 32 && k >= 32 && k*b.Stride > packAbove:
-		p.mulPacked(c, a.Data, aRow, aCol, b)
-	default:
-		for j := 0; j < n; {
-			width, rows := panelWidth(n-j), m
-			if p.Upper {
-				rows = min(m, j+width)
-			}
-			panel(rows, width, k, p.Alpha, p.Beta, pa, aRow, aCol, &b.Data[j], b.Stride, &c.Data[j], c.Stride)
-			j += width
+		return
+	}
+	for j := 0; j < n; {
+		width, rows := panelWidth(n-j), m
+		if p.Upper {
+			rows = min(m, j+width)
 		}
+		panel(rows, width, k, p.Alpha, p.Beta, pa, aRow, aCol, &b.Data[j], b.Stride, &c.Data[j], c.Stride)
+		j += width
 	}
 }
 
@@ -73,38 +61,6 @@ func panel(m, n, k int, alpha, beta float64, a *float64, aRow, aCol int, b *floa
 		productAVX512(m, n, k, alpha, beta, a, aRow, aCol, b, bRow, c, cRow)
 	} else {
 		productAVX2(m, n, k, alpha, beta, a, aRow, aCol, b, bRow, c, cRow)
-	}
-}
-
-// evenly returns the block size, a multiple of 8, that splits n into equal blocks of at most limit.
-func evenly(n, limit int) int {
-	blocks := (n + limit - 1) / limit
-	return ((n+blocks-1)/blocks + 7) &^ 7
-}
-
-func (p Product) mulPacked(c *Matrix, a []float64, aRow, aCol int, b *Matrix) {
-	var buffer [depthBlock*maxPanel + 8]float64
-	packed := Aligned(buffer[:])
-	m, n, k := c.Rows, c.Cols, b.Rows
-	depth, height, beta := evenly(k, depthBlock), evenly(m, rowBlock), p.Beta
-	for l := 0; l < k; l += depth {
-		deep := min(depth, k-l)
-		for i := 0; i < m; i += height {
-			for j, width := 0, 0; j < n; j += width {
-				width = panelWidth(n - j)
-				rows := min(height, m-i)
-				if p.Upper {
-					rows = min(rows, j+width-i)
-				}
-				if rows <= 0 {
-					continue
-				}
-				from := &b.Data[l*b.Stride+j]
-				combineAVX2(deep, width, 1, from, b.Stride, 0, from, b.Stride, &packed[0], width)
-				panel(rows, width, deep, p.Alpha, beta, &a[i*aRow+l*aCol], aRow, aCol, &packed[0], width, &c.Data[i*c.Stride+j], c.Stride)
-			}
-		}
-		beta = 1
 	}
 }
 

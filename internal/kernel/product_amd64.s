@@ -3520,7 +3520,8 @@ rows1:
 	XORQ   R12, R12
 	MOVQ   CX, R13
 	ANDQ   $-4, R13
-	JZ     tail4
+	CMPQ   R12, R13
+	JGE    tail4
 
 vector3:
 	VMOVUPD     (SI)(R12*8), Y8
@@ -3604,7 +3605,8 @@ rows8:
 	XORQ   R9, R9
 	MOVQ   CX, R10
 	ANDQ   $-4, R10
-	JZ     tail11
+	CMPQ   R9, R10
+	JGE    tail11
 
 vector10:
 	VMOVUPD     (SI)(R9*8), Y8
@@ -3667,7 +3669,8 @@ depth1:
 	XORQ         R10, R10
 	MOVQ         AX, R11
 	ANDQ         $-4, R11
-	JZ           tail3
+	CMPQ         R10, R11
+	JGE          tail3
 
 vector2:
 	VMOVUPD     (BX)(R10*8), Y2

@@ -77,7 +77,7 @@ func (d *doubling) sign(w, store *dense.Workspace, start *dense.Matrix, rough bo
 		if !(square*inverseSquare < 1e22) {
 			return false
 		}
-		mu := math.Sqrt(math.Sqrt(inverseSquare / square))
+		mu := w.SignScale(a, inverse, square, inverseSquare, d.count)
 		d.steps[d.count] = doublingStep{inverse, mu / 2, 0.5 / mu}
 		d.count++
 		a.Combine(mu/2, a, 0.5/mu, inverse)
@@ -113,7 +113,7 @@ func (d *doubling) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) {
 		return
 	}
 	term, size := w.Clone(x), x.Norm()
-	limit := tol * size
+	limit := 2 * tol * size
 	for range 40 {
 		w.Mul(product, 1, term, d.rest, 0)
 		w.Symmetrize(product)
@@ -121,7 +121,7 @@ func (d *doubling) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) {
 		term, product = product, term
 		previous := size
 		size = term.Norm()
-		if !(size*min(d.size, 4*size/previous) > limit) {
+		if !(size*min(d.size, 2*size/previous) > limit) {
 			return
 		}
 	}

@@ -82,6 +82,9 @@ func (eq *Equation) Transposed(w *dense.Workspace, noise []*dense.Matrix) Equati
 	return t
 }
 
+// settledError is the largest relative error that an unrefined solution may have.
+const settledError = 4e-12
+
 // Settled reports whether the residual r = L(X) + Q, computed in working
 // precision, shows that X cannot usefully be improved.
 //
@@ -89,9 +92,9 @@ func (eq *Equation) Transposed(w *dense.Workspace, noise []*dense.Matrix) Equati
 // a relative error of at most t in X, small beside Q. Neither test depends on
 // the units of the states.
 func (eq *Equation) Settled(w *dense.Workspace, r, x, q *dense.Matrix) bool {
-	const backward, forward = 32 * dense.Eps, 4e-12
 	defer w.Release(w.Mark())
 	n := x.Rows
+	backward := (16 + 8*math.Sqrt(float64(n))) * dense.Eps
 	weights := w.Floats(n)
 	for i := range weights {
 		weight, terms := math.Abs(q.At(i, i)), math.Abs(x.At(i, i))
@@ -102,10 +105,10 @@ func (eq *Equation) Settled(w *dense.Workspace, r, x, q *dense.Matrix) bool {
 			}
 		}
 		terms = weight + 2*terms
-		if !(dense.Eps*terms < forward*weight) {
+		if !(dense.Eps*terms < settledError*weight) {
 			return false
 		}
-		weights[i] = 1 / min(backward*terms, forward*weight)
+		weights[i] = 1 / min(backward*terms, settledError*weight)
 	}
 	for i, weight := range weights {
 		sum := 0.0

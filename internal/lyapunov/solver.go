@@ -1,6 +1,7 @@
 package lyapunov
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,7 +22,7 @@ const (
 	Rough
 )
 
-// A route is a kind of factorization. All but viaKronecker factorize the drift
+// A route is a kind of factorization. The first two factorize the drift
 // alone, and precondition GMRES if there is noise.
 type route int
 
@@ -29,6 +30,7 @@ const (
 	viaDoubling route = iota // the sign iteration, or in discrete time Smith's
 	viaSchur
 	viaKronecker
+	viaPlanar // for n = 2, while its answers are settled
 )
 
 const (
@@ -45,6 +47,8 @@ type Solver struct {
 
 	method Method
 	route  route
+	given  Equation        // kept on the planar route, in case it has to be left
+	broken error           // of a fallback that failed and left no factorization
 	store  dense.Workspace // holds all that follows
 
 	// eq is the caller's equation after balancing, A ← rate·D⁻¹AD.
@@ -52,6 +56,7 @@ type Solver struct {
 	scale []float64 // D, or nil for the identity
 	rate  float64
 
+	planar   planar
 	doubling doubling
 	form     schur.Form
 	z        *dense.Matrix
@@ -93,9 +98,18 @@ func (s *Solver) Reserve(n, channels int, method Method) {
 	s.eq.C, s.spare = slices.Grow(s.eq.C[:0], channels), slices.Grow(s.spare[:0], channels)
 }
 
-// Factorize prepares to solve eq, which it copies.
+// Factorize prepares to solve eq, which must stay unchanged until the last solve.
 func (s *Solver) Factorize(w *dense.Workspace, eq Equation, method Method) error {
-	s.method = method
+	s.method, s.broken = method, nil
+	if eq.A.Rows == 2 && method != BartelsStewart && s.planar.factorize(&eq) {
+		s.route, s.given = viaPlanar, eq
+		return nil
+	}
+	return s.factorize(w, eq)
+}
+
+func (s *Solver) factorize(w *dense.Workspace, eq Equation) error {
+	method := s.method
 	s.store.Release(dense.Mark{})
 	s.balance(w, eq)
 	n, noisy := eq.A.Rows, len(s.eq.C) > 0
@@ -122,6 +136,10 @@ func (s *Solver) Factorize(w *dense.Workspace, eq Equation, method Method) error
 // Approximate sets X to a solution with a relative residual of about tol,
 // without checking it. X must not be Q.
 func (s *Solver) Approximate(w *dense.Workspace, x, q *dense.Matrix, tol float64) error {
+	if s.route == viaPlanar {
+		s.planar.solve(x, q)
+		return nil
+	}
 	defer w.Release(w.Mark())
 	q, factor := s.enter(w, q)
 	err := s.approximate(w, x, q, tol)
@@ -136,6 +154,15 @@ func (s *Solver) Approximate(w *dense.Workspace, x, q *dense.Matrix, tol float64
 
 // Solve sets X to the solution, as accurately as the equation allows. X must not be Q.
 func (s *Solver) Solve(w *dense.Workspace, x, q *dense.Matrix) error {
+	if s.route == viaPlanar && s.planar.solve(x, q) {
+		return nil
+	}
+	if s.route == viaPlanar {
+		s.broken = s.factorize(w, s.given)
+	}
+	if s.broken != nil {
+		return s.broken
+	}
 	defer w.Release(w.Mark())
 	q, factor := s.enter(w, q)
 	err := s.refine(w, x, q)
@@ -196,7 +223,7 @@ func (s *Solver) refine(w *dense.Workspace, x, q *dense.Matrix) error {
 		s.eq.WideResidual(w, x, q).Round(r)
 		w.Release(mark)
 		w.Symmetrize(r)
-		if err := errors.Join(w.Err(), s.approximate(w, step, r, 1e-10)); err != nil {
+		if err := cmp.Or(w.Err(), s.approximate(w, step, r, 1e-10)); err != nil {
 			return err
 		}
 		x.Add(1, step)
@@ -216,15 +243,18 @@ func (s *Solver) fallBack(w *dense.Workspace, err *error) bool {
 	case w.Err() != nil || s.method == Kronecker:
 		return false
 	case s.route == viaDoubling && *err == errStagnant, s.route == viaKronecker && !noisy:
-		*err = s.factorizeSchur(w)
-		return *err == nil
+		s.broken = s.factorizeSchur(w)
 	case s.route != viaKronecker && noisy && s.eq.A.Rows <= rescueOrder && s.method != BartelsStewart:
-		if s.factorizeKronecker(w, 1/dense.Eps) {
-			return true
+		if !s.factorizeKronecker(w, 1/dense.Eps) {
+			s.broken = s.singular(w)
 		}
-		*err = s.singular(w)
+	default:
+		return false
 	}
-	return false
+	if s.broken != nil {
+		*err = s.broken
+	}
+	return s.broken == nil
 }
 
 func (s *Solver) factorizeSchur(w *dense.Workspace) error {

@@ -43,7 +43,8 @@ func BalancedForm(w *dense.Workspace, a *dense.Matrix) (schur.Form, error) {
 // so if and only if L(X) = −I has a positive definite solution. An equation
 // within rounding of the boundary is not stable.
 func (s *Solver) Stable(w *dense.Workspace, eq Equation, method Method) (bool, error) {
-	err := s.Factorize(w, eq, method)
+	s.method, s.broken = method, nil
+	err := s.factorize(w, eq)
 	switch {
 	case errors.Is(err, stochlq.ErrSingular):
 		return false, nil

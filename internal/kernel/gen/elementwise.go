@@ -6,57 +6,97 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
+// rowwise emits body for each vector of the m×n matrices with the given
+// parameter names. Short rows are unrolled whole. The body gets the vector's
+// address in each matrix, and a lane of four to spread its chains over.
+func rowwise(names []string, body func(w width, at []op.Mem, lane int), end func()) {
+	m, n := param("m"), param("n")
+	var rows, steps []reg.Register
+	for _, name := range names {
+		rows, steps = append(rows, param(name)), append(steps, stride(name+"Row"))
+	}
+	addresses := func(address func(row reg.Register) op.Mem) (all []op.Mem) {
+		for _, row := range rows {
+			all = append(all, address(row))
+		}
+		return all
+	}
+	const long = 17
+	branch(n, []int{1, 2, 3, 4, 5, 8, 9, 12, 13, 16, long}, func(length int) {
+		repeat("row", m, func() {
+			if length <= 4 || length%4 == 0 {
+				for j, v := range pieces(length) {
+					body(v.width, addresses(func(row reg.Register) op.Mem { return at(row).Offset(v.offset) }), j)
+				}
+			} else {
+				index, left := zeroed(), clone(n)
+				vector := func(w width, j int) {
+					body(w, addresses(func(row reg.Register) op.Mem { return element(row, index).Offset(32 * j) }), j)
+				}
+				if length == long {
+					consume("block", left, 16, func() {
+						for j := range 4 {
+							vector(4, j)
+						}
+						asm.ADDQ(imm(16), index)
+					})
+				}
+				sweepFrom(index, n, func(w width, _ reg.Register) { vector(w, 0) })
+			}
+			for i, row := range rows {
+				asm.ADDQ(steps[i], row)
+			}
+		})
+		end()
+	})
+}
+
+// copyMatrix emits B = A.
+func copyMatrix() {
+	routine("copyAVX2", "func(m, n int, a *float64, aRow int, b *float64, bRow int)")
+	rowwise([]string{"a", "b"}, func(w width, at []op.Mem, _ int) {
+		w.move(at[0], w.reg(0))
+		w.move(w.reg(0), at[1])
+	}, finish)
+}
+
 // combine emits C = αA + βB.
 func combine() {
 	routine("combineAVX2", "func(m, n int, alpha float64, a *float64, aRow int, beta float64, b *float64, bRow int, c *float64, cRow int)")
-	n, a, b, c := param("n"), param("a"), param("b"), param("c")
-	aRow, bRow, cRow := stride("aRow"), stride("bRow"), stride("cRow")
 	const alpha, beta, sum = 0, 1, 2
 	asm.VBROADCASTSD(paramAddr("alpha"), avx2.wide.reg(alpha))
 	asm.VBROADCASTSD(paramAddr("beta"), avx2.wide.reg(beta))
-	repeat("row", param("m"), func() {
-		sweep(n, func(w width, j reg.Register) {
-			w.mul(element(a, j), w.reg(alpha), w.reg(sum))
-			w.mulAdd(element(b, j), w.reg(beta), w.reg(sum))
-			w.move(w.reg(sum), element(c, j))
-		})
-		asm.ADDQ(aRow, a)
-		asm.ADDQ(bRow, b)
-		asm.ADDQ(cRow, c)
-	})
-	finish()
+	rowwise([]string{"a", "b", "c"}, func(w width, at []op.Mem, _ int) {
+		w.mul(at[0], w.reg(alpha), w.reg(sum))
+		w.mulAdd(at[1], w.reg(beta), w.reg(sum))
+		w.move(w.reg(sum), at[2])
+	}, finish)
 }
 
 func absolute(v, unsigned reg.Register) { asm.VANDPD(unsigned, v, v) }
 func square(v, _ reg.Register)          { asm.VMULPD(v, v, v) }
 
-// sum emits the sum of term over a matrix. Two rows at a time hide the adder's latency.
+// sum emits the sum of term over a matrix.
 func sum(name string, term func(v, unsigned reg.Register)) {
 	routine(name+"AVX2", "func(m, n int, a *float64, aRow int) float64")
-	m, n, a, step := param("m"), param("n"), param("a"), stride("aRow")
-	const value, unsigned = 2, 3
+	const value, unsigned = 4, 5
 	wide := avx2.wide
 	asm.VPCMPEQD(wide.reg(unsigned), wide.reg(unsigned), wide.reg(unsigned))
 	asm.VPSRLQ(op.Imm(1), wide.reg(unsigned), wide.reg(unsigned))
-	wide.zero(0)
-	wide.zero(1)
-	for _, height := range []int{2, 1} {
-		consume("rows", m, height, func() {
-			rows := make([]reg.Register, height)
-			for i := range rows {
-				rows[i] = clone(a)
-				asm.ADDQ(step, a)
-			}
-			sweep(n, func(w width, j reg.Register) {
-				for i, row := range rows {
-					w.move(element(row, j), w.reg(value))
-					term(wide.reg(value), wide.reg(unsigned))
-					wide.add(wide.reg(value), wide.reg(i), wide.reg(i))
-				}
-			})
-		})
+	for lane := range 4 {
+		wide.zero(lane)
 	}
+	summed := label("summed")
+	rowwise([]string{"a"}, func(w width, at []op.Mem, lane int) {
+		// Narrow loads clear the upper lanes, so the sums stay full width.
+		w.move(at[0], w.reg(value))
+		term(wide.reg(value), wide.reg(unsigned))
+		wide.add(wide.reg(value), wide.reg(lane), wide.reg(lane))
+	}, func() { asm.JMP(summed) })
+	place(summed)
 	wide.add(wide.reg(1), wide.reg(0), wide.reg(0))
+	wide.add(wide.reg(3), wide.reg(2), wide.reg(2))
+	wide.add(wide.reg(2), wide.reg(0), wide.reg(0))
 	total(0, value)
 	asm.VMOVSD(reg.X0, resultAddr())
 	finish()

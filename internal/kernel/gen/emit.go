@@ -169,11 +169,15 @@ func consume(purpose string, left reg.Register, step int, body func()) {
 }
 
 // sweep emits body for each AVX2 vector of a row of n elements; index counts elements.
-func sweep(n reg.Register, body func(w width, index reg.Register)) {
-	index, whole := zeroed(), clone(n)
+func sweep(n reg.Register, body func(w width, index reg.Register)) { sweepFrom(zeroed(), n, body) }
+
+// sweepFrom is sweep from an index that is a multiple of four.
+func sweepFrom(index, n reg.Register, body func(w width, index reg.Register)) {
+	whole := clone(n)
 	top, tail, done := label("vector"), label("tail"), label("swept")
 	asm.ANDQ(imm(-4), whole)
-	asm.JZ(tail)
+	asm.CMPQ(index, whole)
+	asm.JGE(tail)
 	place(top)
 	body(4, index)
 	asm.ADDQ(imm(4), index)

@@ -17,6 +17,7 @@ var files = map[string]func(){
 		compensatedProduct()
 	},
 	"elementwise": func() {
+		copyMatrix()
 		combine()
 		sum("absSum", absolute)
 		sum("squareSum", square)
