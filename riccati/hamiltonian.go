@@ -113,7 +113,8 @@ func (s *Solver) startBySign(p *dense.Matrix, eq *equation, tol float64) bool {
 		if !dense.Finite(square) || !s.tick(change) {
 			return false
 		}
-		if change <= tol {
+		// After many steps, the rounding without pivots calls for a Newton step anyway.
+		if change <= tol || definite && step >= 6 && change <= 1e-4 {
 			z.Shift(-1)
 			return fromSubspace(w, p, z)
 		}

@@ -2,7 +2,6 @@ package riccati
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/dense"
@@ -140,35 +139,22 @@ func unreachableMode(w *dense.Workspace, eq *equation) (mode complex128, found b
 
 	// Span the Krylov space of the unstable part, whose matrix is Tᵀ, by rows.
 	t, unstable := form.T.View(0, 0, k, k), form.Zt.View(0, 0, k, n)
-	basis, reached := w.Zeros(k+1, k), 0
-	overlap, column := w.Floats(k), w.Floats(n)
-	admit := func(scale float64) {
-		v, known := basis.Row(reached), basis.View(0, 0, reached, k)
-		for range 2 {
-			dense.MulVec(overlap, known, v)
-			dense.VecMul(v, -1, overlap, known, 1)
-		}
-		if norm := dense.Norm(v); norm > negligible*scale && reached < k {
-			dense.ScaleVec(v, 1/norm, v)
-			reached++
-		}
-	}
+	reached, column := w.Basis(k, k), w.Floats(n)
 	for j := range eq.B.Cols {
 		eq.B.Column(column, j)
-		dense.MulVec(basis.Row(reached), unstable, column)
-		admit(dense.Norm(column))
+		dense.MulVec(reached.Candidate(), unstable, column)
+		reached.Admit(negligible * dense.Norm(column))
 	}
-	for i := 0; i < reached; i++ {
-		dense.VecMul(basis.Row(reached), 1, basis.Row(i), t, 0)
-		admit(size)
+	for i := 0; i < reached.Size; i++ {
+		dense.VecMul(reached.Candidate(), 1, reached.Rows().Row(i), t, 0)
+		reached.Admit(negligible * size)
 	}
-	if reached == k {
+	if reached.Size == k {
 		return 0, false
 	}
 
-	clear(basis.Row(reached))
 	var spanned dense.LeastSquares
-	spanned.Factorize(w, basis, math.Sqrt(dense.Eps))
+	spanned.Factorize(w, reached.Rows(), 0.5)
 	rest := spanned.Null(w)
 	if form, err = schur.New(w, w.Product(w.Product(rest, t), w.Transposed(rest))); err != nil {
 		return 0, false

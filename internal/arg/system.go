@@ -61,3 +61,12 @@ func Feedback(w *dense.Workspace, a, b, k *dense.Matrix) *dense.Matrix {
 	w.Mul(closed, -1, b, k, 1)
 	return closed
 }
+
+// Export returns a copy of s.
+func (s *System) Export() stochlq.System {
+	system := stochlq.System{A: Dense(nil, s.A), B: Dense(nil, s.B)}
+	for i, c := range s.C {
+		system.C, system.D = append(system.C, Dense(nil, c)), append(system.D, Dense(nil, s.D[i]))
+	}
+	return system
+}

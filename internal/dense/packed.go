@@ -58,3 +58,21 @@ func SymKron(dst, a, b *Matrix) {
 		top += count
 	}
 }
+
+// PackWeights returns the factor by which Pack multiplies each element of an n×n matrix.
+func (w *Workspace) PackWeights(n int, weight float64) []float64 {
+	weights := w.Floats(Triangle(n))[:0]
+	for i := range n {
+		weights = append(weights, 1)
+		for range n - i - 1 {
+			weights = append(weights, weight)
+		}
+	}
+	return weights
+}
+
+// PackIndex returns the position that Pack gives element (i, j) of an n×n matrix.
+func PackIndex(n, i, j int) int {
+	i, j = min(i, j), max(i, j)
+	return i*n - i*(i+1)/2 + j
+}

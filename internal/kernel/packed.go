@@ -3,7 +3,7 @@ package kernel
 // A packed block of B stays in the second-level cache while strips of A and C,
 // read and written along their rows, pass through the first.
 const (
-	depthBlock  = 256
+	depthBlock  = 168
 	columnBlock = 264
 	rowBlock    = 24
 

@@ -114,14 +114,16 @@ func (d *doubling) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) {
 	}
 	term, size := w.Clone(x), x.Norm()
 	limit := 2 * tol * size
-	for range 40 {
+	for i := range 40 {
 		w.Mul(product, 1, term, d.rest, 0)
 		w.Symmetrize(product)
 		x.Add(1, product)
 		term, product = product, term
-		previous := size
-		size = term.Norm()
-		if !(size*min(d.size, 2*size/previous) > limit) {
+		previous, decay := size, d.size
+		if size = term.Norm(); i > 0 {
+			decay = min(decay, 2*size/previous)
+		}
+		if !(size*decay > limit) {
 			return
 		}
 	}

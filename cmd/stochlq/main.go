@@ -1,0 +1,177 @@
+// Command stochlq solves stochastic linear-quadratic problems, forward and inverse.
+//
+// Run it without arguments for its calls; docs/command.md describes the files.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/problem"
+)
+
+// A call is one subcommand. Its setup declares the flags, and returns what to do once they are parsed.
+type call struct {
+	name, operands, purpose string
+	setup                   func(*flag.FlagSet) action
+}
+
+type action func(c *console, operands []string) error
+
+var calls = []call{
+	{"demo", "", "run both examples of the paper, from the weights to logs and back", setupDemo},
+	{"learn", "", "recover the weights from an expert log and a probe log", setupLearn},
+	{"recover", "FILE", "recover the weights from a model and gains: A B K [C D KBar R]", setupRecover},
+	{"solve", "FILE", "find the optimal gains: A B Q R [C D Cross QGamma Discrete]", setupSolve},
+	{"lyap", "FILE", "solve a Lyapunov equation: A Q [C Discrete]", setupLyap},
+	{"simulate", "FILE", "simulate a population: A B K X0 [C D KBar]", setupSimulate},
+	{"merge", "SAVED...", "merge the summaries that simulate -save wrote", setupMerge},
+}
+
+// console is the command's surroundings.
+type console struct {
+	ctx      context.Context
+	in       io.Reader
+	out, err io.Writer
+	terminal bool // err is one
+}
+
+func main() {
+	info, err := os.Stderr.Stat()
+	c := console{context.Background(), os.Stdin, os.Stdout, os.Stderr, err == nil && info.Mode()&os.ModeCharDevice != 0}
+	os.Exit(c.run(os.Args[1:]))
+}
+
+// The exit statuses.
+const (
+	done = iota
+	noAnswer
+	badInput
+)
+
+func (c *console) run(args []string) int {
+	if len(args) == 0 {
+		usage(c.err)
+		return badInput
+	}
+	if name := strings.TrimLeft(args[0], "-"); name == "help" || name == "h" {
+		usage(c.out)
+		return done
+	}
+	for _, call := range calls {
+		if call.name == args[0] {
+			return c.status(c.call(call, args[1:]))
+		}
+	}
+	c.note("unknown call %q", args[0])
+	usage(c.err)
+	return badInput
+}
+
+func usage(w io.Writer) {
+	fmt.Fprint(w, "usage: stochlq CALL [flags] [operands]\n\n")
+	for _, call := range calls {
+		fmt.Fprintf(w, "  %-15s %s\n", call.name+" "+call.operands, call.purpose)
+	}
+	fmt.Fprint(w, "\nFILE is JSON; - is standard input. \"stochlq CALL -h\" lists the flags.\n")
+}
+
+func (c *console) call(call call, args []string) error {
+	flags := flag.NewFlagSet(call.name, flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	act := call.setup(flags)
+	var operands []string
+	for {
+		if err := flags.Parse(args); errors.Is(err, flag.ErrHelp) {
+			fmt.Fprintf(c.out, "usage: stochlq %s [flags] %s\n\n%s\n\n", call.name, call.operands, call.purpose)
+			flags.SetOutput(c.out)
+			flags.PrintDefaults()
+			return nil
+		} else if err != nil {
+			return fmt.Errorf("%w; see stochlq %s -h", err, call.name)
+		}
+		if flags.NArg() == 0 {
+			break
+		}
+		operands, args = append(operands, flags.Arg(0)), flags.Args()[1:] // flags may follow
+	}
+	if want := len(strings.Fields(call.operands)); len(operands) < want || len(operands) > want && !strings.HasSuffix(call.operands, "...") {
+		return fmt.Errorf("usage: stochlq %s [flags] %s", call.name, call.operands)
+	}
+	return act(c, operands)
+}
+
+func (c *console) status(err error) int {
+	if err == nil {
+		return done
+	}
+	c.note("%v", err)
+	var fault stochlq.Fault
+	if errors.As(err, &fault) && fault != stochlq.ErrInput {
+		return noAnswer
+	}
+	return badInput
+}
+
+func (c *console) note(format string, values ...any) {
+	fmt.Fprintf(c.err, "stochlq: "+format+"\n", values...)
+}
+
+// open hands the named file to read, and names it in any error.
+func (c *console) open(name string, read func(io.Reader) error) error {
+	in := c.in
+	if name == "-" {
+		name = "standard input"
+	} else {
+		file, err := os.Open(name)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		in = file
+	}
+	if err := read(in); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// readProblem has take pick its keys from a problem file, and notes the others.
+func (c *console) readProblem(name string, take func(*problem.File) error) error {
+	return c.open(name, func(r io.Reader) error {
+		f, err := problem.Read(r)
+		if err != nil {
+			return err
+		}
+		if err := take(f); f.Err != nil {
+			return f.Err
+		} else if err != nil {
+			return err
+		}
+		if unused := f.Unused(); len(unused) > 0 {
+			c.note("%s: this call does not use %s", name, strings.Join(unused, ", "))
+		}
+		return nil
+	})
+}
+
+// choice declares a flag that takes one of some words, and returns the word's position. The first is the default.
+func choice(flags *flag.FlagSet, name, purpose string, words ...string) *int {
+	chosen := new(int)
+	flags.Func(name, fmt.Sprintf("%s: `%s` (default %s)", purpose, strings.Join(words, "|"), words[0]), func(value string) error {
+		for i, word := range words {
+			if strings.EqualFold(word, value) {
+				*chosen = i
+				return nil
+			}
+		}
+		return fmt.Errorf("want one of %s", strings.Join(words, ", "))
+	})
+	return chosen
+}

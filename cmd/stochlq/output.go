@@ -1,0 +1,82 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	"github.com/stochlq/stochlq/internal/arg"
+	"gonum.org/v1/gonum/mat"
+)
+
+// object builds a JSON object with one key on each line.
+type object struct {
+	text bytes.Buffer
+	err  error
+}
+
+type printable interface {
+	bool | int | float64 | [2]int | []float64 | [][]float64 | [][][]float64 | []string
+}
+
+func put[T printable](o *object, key string, value T) {
+	encoded, err := json.Marshal(value)
+	if err != nil {
+		o.err = fmt.Errorf("%s: %w", key, err)
+	}
+	if o.text.Len() > 0 {
+		o.text.WriteString(",\n")
+	}
+	fmt.Fprintf(&o.text, "  %q: %s", key, encoded)
+}
+
+func rows(a mat.Matrix) [][]float64 {
+	all := arg.FromMatrix(a)
+	list := make([][]float64, all.Rows)
+	for i := range list {
+		list[i] = all.Row(i)
+	}
+	return list
+}
+
+// matrix puts a, unless it is nil.
+func (o *object) matrix(key string, a mat.Matrix) {
+	if !arg.Absent(a) {
+		put(o, key, rows(a))
+	}
+}
+
+func putMatrices[M mat.Matrix](o *object, key string, list []M) {
+	all := make([][][]float64, len(list))
+	for i, a := range list {
+		all[i] = rows(a)
+	}
+	put(o, key, all)
+}
+
+func (c *console) print(o *object) error {
+	if o.err != nil {
+		return o.err
+	}
+	_, err := fmt.Fprintf(c.out, "{\n%s\n}\n", &o.text)
+	return err
+}
+
+// bar returns a progress bar and the function that erases it. Off a terminal, neither prints anything.
+func (c *console) bar(label string) (progress func(done, total int), erase func()) {
+	const width = 40
+	shown := -1
+	progress = func(done, total int) {
+		if percent := int(100 * float64(done) / float64(max(total, 1))); c.terminal && percent != shown {
+			shown = percent
+			fmt.Fprintf(c.err, "\r%s [%-*s] %3d%%", label, width, strings.Repeat("#", percent*width/100), percent)
+		}
+	}
+	erase = func() {
+		if shown >= 0 {
+			fmt.Fprintf(c.err, "\r%*s\r", len(label)+width+8, "")
+		}
+	}
+	return progress, erase
+}

@@ -1,0 +1,157 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/problem"
+	"github.com/stochlq/stochlq/riccati/inverse"
+	"gonum.org/v1/gonum/mat"
+)
+
+var weights = []inverse.Weight{inverse.Q, inverse.R, inverse.QGamma}
+
+// The methods, in the order of their flag's words.
+const (
+	direct = iota
+	algorithm1
+	algorithm2
+)
+
+// knowledge is what recover and learn are told about the weights, by flags and by a file.
+type knowledge struct {
+	inverse.Settings
+	iteration inverse.Iteration
+	method    *int
+	gamma     bool
+}
+
+func knowledgeFlags(flags *flag.FlagSet, methods ...string) *knowledge {
+	k := &knowledge{method: choice(flags, "method", "the method", methods...)}
+	flags.Func("r", "fix R to the diagonal matrix with these `values`, such as 0.8 or 1,2", func(list string) error {
+		var diagonal []float64
+		for word := range strings.SplitSeq(list, ",") {
+			v, err := strconv.ParseFloat(strings.TrimSpace(word), 64)
+			if diagonal = append(diagonal, v); err != nil {
+				return errors.New("want numbers separated by commas")
+			}
+		}
+		k.R = mat.NewDiagDense(len(diagonal), diagonal)
+		return nil
+	})
+	flags.Func("diagonal", "the `weights` that are diagonal, such as Q,QGamma", func(list string) error {
+		for word := range strings.SplitSeq(list, ",") {
+			i := slices.IndexFunc(weights, func(w inverse.Weight) bool { return strings.EqualFold(w.String(), strings.TrimSpace(word)) })
+			if i < 0 {
+				return errors.New("want some of Q, R and QGamma")
+			}
+			k.Diagonal = append(k.Diagonal, weights[i])
+		}
+		return nil
+	})
+	flags.BoolVar(&k.SemidefiniteQ, "semidefinite", false, "require Q ≥ 0")
+	flags.Float64Var(&k.Tolerance, "tolerance", 0, "largest gain error to accept; inf gives the nearest fit (default 1e-8 in recover, 0.25 in learn)")
+	flags.BoolVar(&k.gamma, "gamma", false, "also print Gamma, or say why there is none")
+	flags.Float64Var(&k.iteration.Epsilon, "epsilon", 1e-6, "change in the weight that ends a loop of the paper's algorithms")
+	flags.IntVar(&k.iteration.MaxIterations, "iterations", 0, "cap on each of those loops; 0 means a million")
+	return k
+}
+
+func (k *knowledge) read(f *problem.File) (err error) {
+	f.Refuse("Discrete", "is not supported: the inverse problem is in continuous time")
+	f.Refuse("Cross", "is not supported: the inverse problem has no cross weight")
+	if k.R != nil {
+		f.Refuse("R", "is given by the flag -r too")
+	} else {
+		k.R = f.Matrix("R", 0)
+	}
+	if prior := (stochlq.Cost{Q: f.Matrix("PriorQ", 0), R: f.Matrix("PriorR", 0), QGamma: f.Matrix("PriorQGamma", 0)}); prior != (stochlq.Cost{}) {
+		k.Prior = &prior
+	}
+	for _, weight := range weights {
+		known := f.Partial("Known" + weight.String())
+		rows, cols := problem.Size(known)
+		if rows != cols {
+			return fmt.Errorf("Known%v is %d×%d, want a square matrix with null for what is unknown", weight, rows, cols)
+		}
+		for i := range rows * cols {
+			if v := known.At(i/cols, i%cols); !math.IsNaN(v) {
+				k.Known = append(k.Known, inverse.Entry{Weight: weight, Row: i / cols, Col: i % cols, Value: v})
+			}
+		}
+	}
+	if *k.method != direct {
+		k.iteration.Q0 = f.Matrix("Q0", 0)
+		k.iteration.QGamma0, err = meanFieldWeight(f, k.iteration.Q0, "QGamma0", "Gamma0")
+	}
+	return err
+}
+
+// loops returns the settings of the paper's algorithms, or nil for the direct method.
+func (k *knowledge) loops() (*inverse.Iteration, error) {
+	if *k.method == direct {
+		return nil, nil
+	}
+	if k.Diagonal != nil || k.Known != nil || k.SemidefiniteQ || k.Prior != nil {
+		return nil, errors.New("structure and priors need -method direct")
+	}
+	k.iteration.R = k.R
+	return &k.iteration, nil
+}
+
+// describe starts the output with r. Without a mean field, its parts are zero.
+func (k *knowledge) describe(c *console, r inverse.Result) *object {
+	if m, n := r.K.Dims(); r.QGamma == nil {
+		r.QGamma, r.S, r.KBar = mat.NewSymDense(n, nil), mat.NewSymDense(n, nil), mat.NewDense(m, n, nil)
+	}
+	o := new(object)
+	o.matrix("Q", r.Q)
+	o.matrix("R", r.R)
+	if o.matrix("QGamma", r.QGamma); k.gamma {
+		gamma, err := inverse.Gamma(r.Q, r.QGamma)
+		if o.matrix("Gamma", gamma); err != nil {
+			c.note("%v", err)
+		}
+	}
+	o.matrix("P", r.P)
+	o.matrix("S", r.S)
+	o.matrix("K", r.K)
+	o.matrix("KBar", r.KBar)
+	put(o, "GainError", r.GainError)
+	if put(o, "Unique", r.Unique); *k.method != direct {
+		put(o, "Iterations", r.Iterations)
+	}
+	return o
+}
+
+func setupRecover(flags *flag.FlagSet) action {
+	k := knowledgeFlags(flags, "direct", "algorithm1")
+	return func(c *console, operands []string) error {
+		var p inverse.Problem
+		if err := c.readProblem(operands[0], func(f *problem.File) error {
+			var m int
+			p.System, _, m = f.System()
+			p.Policy = f.Policy(m)
+			return k.read(f)
+		}); err != nil {
+			return err
+		}
+		loops, err := k.loops()
+		var result *inverse.Result
+		if loops != nil {
+			result, err = inverse.Algorithm1(c.ctx, p, *loops)
+		} else if err == nil {
+			result, err = inverse.Recover(c.ctx, p, k.Settings)
+		}
+		if err != nil {
+			return err
+		}
+		return c.print(k.describe(c, *result))
+	}
+}

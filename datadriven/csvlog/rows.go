@@ -1,0 +1,147 @@
+package csvlog
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+)
+
+// maxLine is the longest row, in bytes.
+const maxLine = 1 << 20
+
+// rows splits text into lines, and lines into trimmed cells.
+type rows struct {
+	scanner   *bufio.Scanner
+	line      int
+	separator byte // a space stands for any run of white space
+	cells     [][]byte
+	joined    []byte
+}
+
+func newRows(r io.Reader) rows {
+	scanner := bufio.NewScanner(r)
+	scanner.Buffer(make([]byte, 1<<16), maxLine)
+	scanner.Split(scanLines)
+	return rows{scanner: scanner}
+}
+
+// scanLines ends a line at LF, CR LF or CR.
+func scanLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	end := bytes.IndexByte(data, '\n')
+	if end < 0 {
+		end = len(data)
+	}
+	cr := bytes.IndexByte(data[:end], '\r')
+	switch {
+	case cr >= 0 && cr < end-1:
+		return cr + 1, data[:cr], nil
+	case end == len(data) && (!atEOF || end == 0):
+		return 0, nil, nil
+	}
+	return min(end+1, len(data)), bytes.TrimSuffix(data[:end], []byte{'\r'}), nil
+}
+
+// nextLine returns io.EOF at the end.
+func (r *rows) nextLine() ([]byte, error) {
+	if r.scanner.Scan() {
+		r.line++
+		return r.scanner.Bytes(), nil
+	}
+	err := r.scanner.Err()
+	if errors.Is(err, bufio.ErrTooLong) {
+		return nil, &ParseError{r.line + 1, 0, fmt.Sprintf("the line is longer than the limit of %d bytes", maxLine)}
+	} else if err != nil {
+		return nil, err
+	}
+	return nil, io.EOF
+}
+
+// next fills cells from the next row that is neither blank nor a comment.
+func (r *rows) next() error {
+	for {
+		line, err := r.nextLine()
+		if err != nil {
+			return err
+		}
+		if isComment(line, r.separator) {
+			continue
+		}
+		// A quoted cell may hold line breaks.
+		for first := r.line; !r.split(line); line = r.joined {
+			r.joined = append(append(r.joined[:0], line...), '\n')
+			if line, err = r.nextLine(); err == io.EOF || len(r.joined) > maxLine || r.line > first+100 {
+				return &ParseError{first, len(r.cells) + 1, "a quotation mark is never closed"}
+			} else if err != nil {
+				return err
+			}
+			r.joined = append(r.joined, line...)
+		}
+		if slices.ContainsFunc(r.cells, func(cell []byte) bool { return len(cell) > 0 }) {
+			return nil
+		}
+	}
+}
+
+// isComment tells a comment from a row whose first cell is a name such as #7, or a spreadsheet's #N/A.
+func isComment(line []byte, separator byte) bool {
+	line = trim(line)
+	if len(line) == 0 || line[0] != '#' {
+		return false
+	}
+	return len(line) == 1 || line[1] == ' ' || line[1] == '#' || separator == ' ' || bytes.Count(line, []byte{separator}) < 2
+}
+
+// split reports false if the line ends within quotes.
+func (r *rows) split(line []byte) bool {
+	r.cells = r.cells[:0]
+	if r.separator == ' ' {
+		r.cells = slices.AppendSeq(r.cells, bytes.FieldsSeq(line))
+		return true
+	}
+	quoted := bytes.IndexByte(line, '"') >= 0
+	for {
+		from := 0
+		if opening := bytes.TrimLeft(line, " "); quoted && len(opening) > 0 && opening[0] == '"' {
+			if from = closingQuote(line, len(line)-len(opening)); from < 0 {
+				return false
+			}
+		}
+		end := len(line)
+		if i := bytes.IndexByte(line[from:], r.separator); i >= 0 {
+			end = from + i
+		}
+		cell := trim(line[:end])
+		if from > 0 && cell[len(cell)-1] == '"' {
+			cell = trim(cell[1 : len(cell)-1])
+		}
+		if r.cells = append(r.cells, cell); end == len(line) {
+			return true
+		}
+		line = line[end+1:]
+	}
+}
+
+// closingQuote returns the position of the mark that closes the one at opening, or −1.
+func closingQuote(line []byte, opening int) int {
+	for i := opening + 1; i < len(line); i++ {
+		if line[i] != '"' {
+			continue
+		}
+		if i+1 == len(line) || line[i+1] != '"' {
+			return i
+		}
+		i++
+	}
+	return -1
+}
+
+// trim removes white space, and the byte-order marks that joining files leaves.
+func trim(cell []byte) []byte {
+	if n := len(cell); n > 0 && cell[0]-'!' <= '~'-'!' && cell[n-1]-'!' <= '~'-'!' {
+		return cell
+	}
+	return bytes.TrimSpace(bytes.TrimPrefix(cell, []byte("\ufeff")))
+}

@@ -1,0 +1,169 @@
+package datadriven
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/dense"
+)
+
+// In this file and in noise.go, vectors are rows. A generator G is a square
+// matrix for which v' = vG, and its flow over a step h is (exp(hG) − I)/h.
+
+// evidence is a reduced regression at one step: response ≈ factor·flow.
+type evidence struct {
+	step             float64
+	factor, response *dense.Matrix
+}
+
+func flow(w *dense.Workspace, generator *dense.Matrix, h float64) *dense.Matrix {
+	return w.Scaled(1/h, w.Expm1(w.Scaled(h, generator)))
+}
+
+var errLongStep = fmt.Errorf("%w: no continuous-time system fits the samples; the step is too long for its fastest mode, or the log too short", stochlq.ErrNoSolution)
+
+// fitGenerator returns the generator whose flows fit the evidence best. The
+// matrix logarithm makes that exact for one step. With several, it translates
+// them all to their mean with the current estimate, until that settles.
+//
+// If correct is not nil, it may change a response in light of the estimate.
+func fitGenerator(w *dense.Workspace, data []evidence, correct func(i int, response, generator *dense.Matrix)) (*dense.Matrix, error) {
+	size := data[0].factor.Cols
+	generator := w.Zeros(size, size)
+	var mean, total float64
+	for _, e := range data {
+		weight := e.factor.View(0, 0, 1, 1).SquareSum()
+		mean, total = mean+weight*e.step, total+weight
+	}
+	mean /= total
+	start := w.Mark()
+	defer w.Release(start)
+	for range 200 {
+		w.Release(start)
+		stacked := w.Zeros(size, 2*size)
+		for i, e := range data {
+			block := w.Matrix(size, 2*size)
+			block.View(0, 0, size, size).Copy(e.factor)
+			response := w.View(block, 0, size, size, size)
+			if response.Copy(e.response); correct != nil {
+				correct(i, response, generator)
+			}
+			if len(data) > 1 {
+				w.Mul(response, -1, e.factor, flow(w, generator, e.step), 1)
+				w.Mul(response, 1, e.factor, flow(w, generator, mean), 1)
+			}
+			w.Absorb(stacked, block)
+		}
+		// The logarithm works in units in which every regressor has size 1.
+		units := columnNorms(stacked.View(0, 0, size, size))
+		inverse := w.Reciprocals(units)
+		change := w.Scaled(mean, backSubstitute(w, stacked.View(0, 0, size, size), stacked.View(0, size, size, size)))
+		change.ScaleRowsCols(units, inverse)
+		next := w.Log1p(change)
+		if next == nil {
+			return nil, errLongStep
+		}
+		next.Scale(1/mean, next)
+		generator.ScaleRowsCols(units, inverse)
+		generator.Add(-1, next)
+		settled := generator.Norm() <= 1e-9*next.Norm() || len(data) == 1 && correct == nil
+		generator.Copy(next)
+		if generator.ScaleRowsCols(inverse, units); settled {
+			return generator, nil
+		}
+	}
+	return nil, errLongStep
+}
+
+// driftFit is the estimate of A and B.
+type driftFit struct {
+	shape
+	generator *dense.Matrix // of z = (x, u), with u held
+	factor    *dense.Matrix // of the weighted z, over all steps
+}
+
+func (sh shape) fitDrift(w *dense.Workspace, pool []*sums) (*driftFit, error) {
+	n, m, d := sh.n, sh.m, sh.variables()
+	fit, data := &driftFit{shape: sh, factor: w.Zeros(d, d)}, make([]evidence, len(pool))
+	for i, s := range pool {
+		data[i] = evidence{s.step(), s.drift.View(0, 0, d, d), w.Zeros(d, d)}
+		data[i].response.View(0, 0, d, n).Copy(s.drift.View(0, d+sh.suspects(), d, n))
+		absorb(w, fit.factor, data[i].factor)
+	}
+	if err := needRank(w, fit.factor, 1e-6, "[x u] of the probe log",
+		"add a probing signal to every input, and log agents from varied states for at least two samples each"); err != nil {
+		return nil, err
+	}
+	var correct func(int, *dense.Matrix, *dense.Matrix)
+	if sh.smooth {
+		// The change of the input depends on the step's own noise, through the
+		// feedback. So it is no regressor: only its projection on z enters.
+		correct = func(i int, response, generator *dense.Matrix) {
+			w.Mul(response.View(0, 0, d, n), -1, pool[i].drift.View(0, sh.driftColumns()-m, d, m), sh.rampResponse(w, generator, data[i].step), 1)
+		}
+	}
+	var err error
+	fit.generator, err = fitGenerator(w, data, correct)
+	return fit, err
+}
+
+// rampResponse returns the effect on Δx/h of an input that rises steadily, per unit of its mean rise.
+func (sh shape) rampResponse(w *dense.Workspace, generator *dense.Matrix, h float64) *dense.Matrix {
+	d := sh.variables()
+	joint := w.Zeros(d+sh.m, d+sh.m)
+	joint.View(0, 0, d, d).Copy(generator)
+	joint.View(d, sh.n, sh.m, sh.m).Shift(2 / h)
+	return w.View(flow(w, joint, h), d, 0, sh.m, sh.n)
+}
+
+// residuals returns the factor of the drift regression's residuals for some sums.
+func (f *driftFit) residuals(w *dense.Workspace, s *sums) *dense.Matrix {
+	rows, d := s.drift.Rows, f.variables()
+	r := w.Clone(s.drift.View(0, d+f.suspects(), rows, f.n))
+	w.Mul(r, -1, s.drift.View(0, 0, rows, d), flow(w, f.generator, s.step()).View(0, 0, d, f.n), 1)
+	w.Mul(r, -1, s.drift.View(0, rows-f.m, rows, f.m), f.rampResponse(w, f.generator, s.step()), 1)
+	return r
+}
+
+// contradictions tests whether the residuals depend on what they must not.
+func (f *driftFit) contradictions(w *dense.Workspace, pool []*sums) (warnings []string) {
+	defer w.Release(w.Mark())
+	n, d := f.n, f.variables()
+	rows := f.driftColumns()
+	// The columns are z and the suspects, then the residuals.
+	all, count, signal := w.Zeros(rows-f.m, rows-f.m), 0, w.Zeros(1, n).Row(0)
+	for _, s := range pool {
+		block := w.Clone(s.drift.View(0, 0, rows, all.Cols))
+		for i := range signal {
+			signal[i] += block.View(0, all.Cols-n+i, rows, 1).SquareSum()
+		}
+		block.View(0, all.Cols-n, rows, n).Copy(f.residuals(w, s))
+		w.Absorb(all, block)
+		count += s.count
+	}
+	for _, test := range []struct {
+		first, size int
+		warning     string
+	}{
+		{d, d + 1, "the drift of x%d is not linear in the state and input (F = %.0f): the plant may be nonlinear, or have an offset"},
+		{2*d + 1, n, "the residuals of x%d depend on the step before (F = %.0f): suspect sensor noise, a state that is not logged, or inputs wrongly taken as held or smooth"},
+	} {
+		worst, state := 0.0, 0
+		for i := range n {
+			column := all.Cols - n + i
+			explained := all.View(test.first, column, test.size, 1).SquareSum()
+			rest := all.View(all.Cols-n, column, n, 1).SquareSum()
+			// The floor ignores the rounding of a noise-free log.
+			noise := max(rest/float64(count-all.Cols), 1e-9*signal[i])
+			if statistic := explained / float64(test.size) / noise; count > 4*all.Cols && statistic > worst {
+				worst, state = statistic, i+1
+			}
+		}
+		// Far above the usual bound, since the weights only roughly even out the noise.
+		if worst > 25 {
+			warnings = append(warnings, fmt.Sprintf(test.warning, state, math.Round(worst)))
+		}
+	}
+	return warnings
+}

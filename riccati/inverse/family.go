@@ -1,0 +1,210 @@
+package inverse
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/dense"
+)
+
+// Family is the set of all weights that make the gains of a Problem optimal and
+// have the structure of some Settings: the paper's Theorem 4. It is the part of
+// an affine space in which Λ is positive definite.
+//
+// A Family must come from NewFamily, and must not be used by two goroutines at once.
+type Family struct {
+	expert
+	*conditions
+	structure
+	stateScale, inputScale []float64
+
+	semidefinite           bool
+	tolerance, uncertainty float64
+}
+
+// exactTolerance is the gain error that counts as none.
+const exactTolerance = 1e-8
+
+// NewFamily returns the family for p. It ignores the prior of s.
+func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
+	f := &Family{semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance), uncertainty: s.Uncertainty}
+	if err := f.load(p); err != nil {
+		return nil, err
+	}
+	l, layout := arg.Loader{W: &f.w}, newLayout(f.n, f.m, f.kBar != nil)
+	if !(s.Tolerance >= 0) {
+		l.Fail("Tolerance", "is %v, want at least 0", s.Tolerance)
+	}
+	l.NonNegative("Uncertainty", s.Uncertainty)
+	if f.structure = layout.loadStructure(&l, s); l.Err != nil {
+		return nil, l.Err
+	}
+	f.w.Context = ctx
+	defer func() { f.w.Context = nil }()
+	var err error
+	if f.conditions, err = f.newConditions(); err != nil {
+		return nil, err
+	}
+	f.balance()
+	return f, nil
+}
+
+// Dimension returns the dimension of the affine space. If nothing fixes the
+// scale of the weights, that is one of its directions.
+func (f *Family) Dimension() int {
+	if f.conditions == nil {
+		return 0
+	}
+	defer f.w.Release(f.w.Mark())
+	ch := f.robustChart()
+	return len(ch.free) - f.exactFit(ch, false).factors.Rank()
+}
+
+// Basis returns Dimension directions that span the differences between members.
+// They are orthonormal in the Frobenius norm over Q, R and QGamma.
+func (f *Family) Basis() []stochlq.Cost {
+	if f.conditions == nil {
+		return nil
+	}
+	w := &f.w
+	defer w.Release(w.Mark())
+	// The rank is decided in balanced units, and the lengths in the caller's.
+	ch, plain := f.robustChart(), f.plainChart(make([]float64, f.size()))
+	null := f.exactFit(ch, false).factors.Null(w)
+	directions := w.Basis(null.Rows, f.size())
+	for i := range null.Rows {
+		v := directions.Candidate()
+		clear(v)
+		ch.displace(v, null.Row(i))
+		dense.RowOf(v).ScaleRowsCols(nil, w.Reciprocals(plain.unit))
+		directions.Admit(0)
+	}
+	rows, basis := directions.Rows(), make([]stochlq.Cost, directions.Size)
+	rows.ScaleRowsCols(nil, plain.unit)
+	for i := range basis {
+		basis[i] = f.weights(rows.Row(i)).Cost()
+	}
+	return basis
+}
+
+// Contains reports whether cost has the structure, and a round trip within the tolerance.
+func (f *Family) Contains(cost stochlq.Cost) (bool, error) {
+	if f.conditions == nil {
+		return false, errNoFamily()
+	}
+	w := &f.w
+	defer w.Release(w.Mark())
+	l := arg.Loader{W: w}
+	l.Dims("Q", cost.Q, f.n, f.n)
+	l.Dims("R", cost.R, f.m, f.m)
+	v := f.pack(&l, "", cost)
+	if l.Err != nil {
+		return false, l.Err
+	}
+	slack := exactTolerance * dense.Norm(v)
+	for at, fixed := range f.fixed {
+		if fixed && math.Abs(v[at]-f.values[at]) > slack {
+			return false, nil
+		}
+	}
+	q := f.matrix(w, v, Q)
+	if q.Shift(slack); f.semidefinite && !w.PositiveDefinite(q) {
+		return false, nil
+	}
+	result, err := f.forward(cost)
+	if errors.Is(err, stochlq.ErrInput) {
+		return false, err
+	}
+	return err == nil && result.GainError <= f.tolerance, nil
+}
+
+func errNoFamily() error { return arg.Invalid("Family", "was not made by NewFamily") }
+
+// pack lays out a cost, filling what it leaves nil as Settings.Prior describes.
+func (f *Family) pack(l *arg.Loader, prefix string, cost stochlq.Cost) []float64 {
+	w, v := &f.w, make([]float64, f.size())
+	if !arg.Absent(cost.Cross) {
+		l.Fail(prefix+"Cross", "is given, but the inverse problem has no cross weight")
+	}
+	q, r := l.OptionalSymmetric(prefix+"Q", cost.Q, f.n), l.OptionalSymmetric(prefix+"R", cost.R, f.m)
+	qGamma := l.OptionalSymmetric(prefix+"QGamma", cost.QGamma, f.n)
+	if r == nil {
+		dense.Pack(f.part(v, R), w.Identity(f.m), 1)
+		for at := f.starts[R]; at < f.starts[R+1]; at++ {
+			if f.fixed[at] {
+				v[at] = f.values[at]
+			}
+		}
+		r = f.matrix(w, v, R)
+	}
+	if q == nil {
+		q = w.Matrix(f.n, f.n)
+		w.Congruence(q, 1, f.k, r, 0)
+	}
+	dense.Pack(f.part(v, Q), q, 1)
+	dense.Pack(f.part(v, R), r, 1)
+	if qGamma != nil && f.kBar != nil {
+		dense.Pack(f.part(v, QGamma), qGamma, 1)
+	}
+	return v
+}
+
+// weights returns a result with nothing but the weights v.
+func (f *Family) weights(v []float64) *Result {
+	w := &f.w
+	defer w.Release(w.Mark())
+	return &Result{Q: arg.Sym(nil, f.matrix(w, v, Q)), R: arg.Sym(nil, f.matrix(w, v, R)), QGamma: arg.Sym(nil, f.matrix(w, v, QGamma))}
+}
+
+// Nearest returns the member nearest prior, which may be nil: see Settings.Prior.
+// If that one would lie on the boundary Λ ≥ 0, it returns one a little inside.
+func (f *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, error) {
+	if f.conditions == nil {
+		return nil, errNoFamily()
+	}
+	w := &f.w
+	defer w.Release(w.Mark())
+	w.Context = ctx
+	defer func() { w.Context = nil }()
+	s := selection{Family: f, normalize: prior == nil && f.scaleFree()}
+	if prior == nil {
+		s.chart, s.centred = f.robustChart(), slices.Contains(f.fixed[f.starts[R]:f.starts[R+1]], false)
+	} else {
+		l := arg.Loader{W: w}
+		if s.chart = f.plainChart(f.pack(&l, "Prior.", *prior)); l.Err != nil {
+			return nil, l.Err
+		}
+	}
+	best := s.search()
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case best == nil:
+		return nil, fmt.Errorf("%w: no cost%s makes the gains optimal with Λ > 0", stochlq.ErrInfeasible, f.restrictions())
+	case best.GainError > f.tolerance:
+		return nil, fmt.Errorf("%w: no cost%s makes the gains optimal: the nearest has a gain error of %.2g, above the tolerance of %.2g",
+			stochlq.ErrInfeasible, f.restrictions(), best.GainError, f.tolerance)
+	}
+	return best, nil
+}
+
+// restrictions names, for an error, what the settings ask of a cost.
+func (f *Family) restrictions() string {
+	givenR := !slices.Contains(f.fixed[f.starts[R]:f.starts[R+1]], false)
+	elsewhere := f.semidefinite || slices.Contains(f.fixed[:f.starts[R]], true) || slices.Contains(f.fixed[f.starts[QGamma]:], true)
+	switch {
+	case givenR && elsewhere:
+		return " with the given R and structure"
+	case givenR:
+		return " with the given R"
+	case elsewhere || slices.Contains(f.fixed, true):
+		return " with the given structure"
+	}
+	return ""
+}

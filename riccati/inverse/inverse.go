@@ -1,0 +1,190 @@
+// Package inverse recovers the cost that makes given gains optimal for a known
+// system in continuous time.
+//
+// The gains K and K̄ are optimal for (Q, R, Q_Γ) when Λ = R + Σ DᵢᵀPDᵢ is positive
+// definite and
+//
+//	BᵀP + Σ DᵢᵀPCᵢ = ΛK,   BᵀS = ΛK̄,
+//
+// where P and S solve the Lyapunov equations of the closed loop for those weights.
+// These conditions are linear in the weights, so Recover needs no iteration, and
+// their solutions form a Family. Algorithm1 is the paper's iteration.
+//
+// Weights are judged by their round trip: solve the forward problem with them,
+// and compare its gains with the given ones.
+package inverse
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/lyapunov"
+	"github.com/stochlq/stochlq/internal/twoloop"
+	"github.com/stochlq/stochlq/riccati"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Problem is a system and the expert's gains on it. With a nil KBar there is no
+// mean field, and no Q_Γ to find.
+type Problem struct {
+	stochlq.System
+	stochlq.Policy
+}
+
+// Settings say what is known of the weights. The zero value knows nothing.
+type Settings struct {
+	// R, if not nil, is the input weight. With several inputs most R are
+	// impossible. If nothing fixes the scale of the weights, trace Λ is the
+	// number of inputs.
+	R mat.Matrix
+	// Diagonal lists the weights that are diagonal.
+	Diagonal []Weight
+	// Known lists entries with known values.
+	Known []Entry
+	// SemidefiniteQ asks for Q ≥ 0, to within 10⁻⁹ of the size of the weights.
+	SemidefiniteQ bool
+
+	// Prior, if not nil, selects the weights nearest it in the Frobenius norm.
+	// What it leaves nil is taken as R = I, Q = KᵀRK and QGamma = 0. Without a
+	// prior, the choice is for a round trip that errors in the model disturb little.
+	Prior *stochlq.Cost
+
+	// Tolerance is the largest GainError to accept; zero means 10⁻⁸. Raise it,
+	// to +Inf if need be, to get the nearest fit to gains that no cost makes optimal.
+	Tolerance float64
+	// Uncertainty is the relative error of the system and the gains, if they are
+	// estimates. The fit then gives up about that much accuracy rather than
+	// reach for extreme weights. It needs a Tolerance to match.
+	Uncertainty float64
+}
+
+// Weight names one of the three weights.
+type Weight int
+
+// The weights.
+const (
+	Q Weight = iota
+	R
+	QGamma
+)
+
+func (w Weight) String() string {
+	if w < Q || w > QGamma {
+		return fmt.Sprintf("Weight(%d)", int(w))
+	}
+	return [...]string{"Q", "R", "QGamma"}[w]
+}
+
+// Entry is an element of a weight, and of its transpose. Rows and columns count from 0.
+type Entry struct {
+	Weight   Weight
+	Row, Col int
+	Value    float64
+}
+
+// Result is a set of weights, and what they produce. QGamma, S and KBar are nil without a mean field.
+type Result struct {
+	Q, R, QGamma *mat.SymDense
+	// P, S, K and KBar solve the forward problem with these weights.
+	P, S    *mat.SymDense
+	K, KBar *mat.Dense
+	// GainError is the round trip, ‖[K K̄] − [Kₑ K̄ₑ]‖/‖[Kₑ K̄ₑ]‖ for the expert's gains.
+	GainError float64
+	// Unique reports that the settings leave no other answer, apart from a common
+	// factor if nothing fixes the scale. It does not take SemidefiniteQ into account.
+	Unique bool
+	// Iterations counts the steps of the two loops. It is zero for the direct method.
+	Iterations [2]int
+}
+
+// Cost returns the weights of r, without copying them.
+func (r *Result) Cost() stochlq.Cost {
+	cost := stochlq.Cost{Q: r.Q, R: r.R}
+	if r.QGamma != nil {
+		cost.QGamma = r.QGamma
+	}
+	return cost
+}
+
+// Recover returns weights for which the gains of p are optimal, by the direct method.
+//
+// For n states and m inputs it solves 2mn Lyapunov equations and a least-squares
+// problem, in O(mn⁴ + m²n⁴) time and O(mn³) memory. SemidefiniteQ, where it binds,
+// takes O(n⁶) time and O(n⁴) memory.
+//
+// The error matches stochlq.ErrUnstable if the gains do not stabilize, and
+// stochlq.ErrInfeasible if no weights that the settings allow come within the tolerance.
+func Recover(ctx context.Context, p Problem, s Settings) (*Result, error) {
+	f, err := NewFamily(ctx, p, s)
+	if err != nil {
+		return nil, err
+	}
+	return f.Nearest(ctx, s.Prior)
+}
+
+// RoundTrip solves the forward problem for cost on the system of p, and returns
+// the relative distance of its gains from those of p: see Result.GainError.
+// If the cost has a stationary point but no minimum, the error matches stochlq.ErrIndefinite.
+func RoundTrip(p Problem, cost stochlq.Cost) (float64, error) {
+	var e expert
+	if err := e.load(p); err != nil {
+		return 0, err
+	}
+	result, err := e.forward(cost)
+	if err != nil {
+		return 0, err
+	}
+	return result.GainError, nil
+}
+
+// expert is a checked Problem.
+type expert struct {
+	w dense.Workspace
+	arg.System
+	system  stochlq.System // the same matrices, for package riccati
+	k, kBar *dense.Matrix
+	n, m    int
+}
+
+func (e *expert) load(p Problem) error {
+	e.w.Reserve(0, 0, 2048)
+	l := arg.Loader{W: &e.w}
+	e.n, e.m = l.System(&e.System, p.System)
+	if e.k, e.kBar = l.Matrix("K", p.K, e.m, e.n), l.Optional("KBar", p.KBar, e.m, e.n); l.Err != nil {
+		return l.Err
+	}
+	e.system = e.System.Export()
+	return nil
+}
+
+// factorize prepares s for a closed loop, or its adjoint, which must be stable.
+func factorize(w *dense.Workspace, s *lyapunov.Solver, loop lyapunov.Equation, gain string) error {
+	stable, err := s.Stable(w, loop, lyapunov.Auto)
+	if err != nil {
+		return err
+	}
+	if !stable {
+		return fmt.Errorf("the closed loop of %s is %w, so no cost makes it optimal", gain, stochlq.ErrUnstable)
+	}
+	return s.Factorize(w, loop, lyapunov.Auto)
+}
+
+// forward returns what cost produces, without the weights themselves.
+func (e *expert) forward(cost stochlq.Cost) (*Result, error) {
+	solution, err := riccati.Solve(riccati.Problem{System: e.system, Cost: cost})
+	if err != nil {
+		return nil, err
+	}
+	if !solution.Minimizer {
+		return nil, fmt.Errorf("%w: the cost has no minimum", stochlq.ErrIndefinite)
+	}
+	var kBar *dense.Matrix
+	if solution.KBar != nil {
+		kBar = arg.FromMatrix(solution.KBar)
+	}
+	return &Result{P: solution.P, S: solution.S, K: solution.K, KBar: solution.KBar,
+		GainError: twoloop.GainError(arg.FromMatrix(solution.K), kBar, e.k, e.kBar)}, nil
+}
