@@ -8,6 +8,7 @@ import (
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/dense"
+	"gonum.org/v1/gonum/mat"
 )
 
 // MaxVariables is the largest number of states plus inputs. The noise has a
@@ -23,13 +24,16 @@ type Accumulator struct {
 	// Smooth says that the inputs are samples of a smooth signal, rather than
 	// held until the agent's next sample.
 	Smooth bool
-	// Scale, if not nil, is the typical size of each state and then each input.
-	// It weights the samples: a poor one costs accuracy, but adds no bias.
-	Scale []float64
+	// Metric, if not nil, is a positive definite W for which the variance of the
+	// noise grows about like zᵀWz, where z = (x, u). It weights the samples: a poor
+	// one costs accuracy, but adds no bias. Nil is the identity, which suits
+	// variables of like size; Model.Metric from a short run is better.
+	Metric mat.Matrix
 
 	shape
 	samples int
-	policy  regression // of u on x and x̄
+	root    *dense.Matrix // the Cholesky factor of the metric, from the first Add on
+	policy  regression    // of u on x and x̄
 	paths   map[int]*path
 	buckets map[int]*bucket
 	w       dense.Workspace
@@ -62,6 +66,12 @@ func (a *Accumulator) Samples() int { return a.samples }
 func (a *Accumulator) Add(s stochlq.Sample) error {
 	if err := a.check(s); err != nil {
 		return err
+	}
+	if a.root == nil {
+		var err error
+		if a.root, err = metricRoot(a.Metric, len(s.X)+len(s.U)); err != nil {
+			return err
+		}
 	}
 	if a.samples == 0 {
 		a.start(shape{len(s.X), len(s.U), s.XBar != nil, a.Smooth})
@@ -105,9 +115,6 @@ func (a *Accumulator) check(s stochlq.Sample) error {
 	if sh.smooth != a.Smooth {
 		return arg.Invalid("Smooth", "was changed after the first sample")
 	}
-	if a.Scale != nil && (len(a.Scale) != sh.n+sh.m || !(slices.Min(a.Scale) >= 1/largest && slices.Max(a.Scale) <= largest)) {
-		return arg.Invalid("Scale", "must have %d elements between %g and %g", sh.n+sh.m, 1/largest, largest)
-	}
 	switch p := a.paths[s.Agent]; {
 	case p == nil || s.Episode > p.episode:
 	case s.Episode < p.episode:
@@ -135,6 +142,23 @@ func (sh shape) check(s stochlq.Sample) error {
 		}
 	}
 	return nil
+}
+
+func metricRoot(metric mat.Matrix, size int) (*dense.Matrix, error) {
+	l := arg.Loader{W: new(dense.Workspace)}
+	root := l.OptionalSymmetric("Metric", metric, size)
+	switch {
+	case l.Err != nil:
+		return nil, l.Err
+	case root == nil:
+		return l.W.Identity(size), nil
+	case !l.W.Cholesky(root) || root.AbsSum() > largest*largest*4*MaxVariables:
+		return nil, arg.Invalid("Metric", "is not positive definite, or is too large")
+	}
+	for i := range size {
+		clear(root.Row(i)[:i])
+	}
+	return root, nil
 }
 
 func (a *Accumulator) start(sh shape) {
@@ -165,14 +189,11 @@ func (a *Accumulator) drain(p *path, agent int) {
 // takeTransition files the step from the first of a path's samples to the second, and drops the first.
 func (a *Accumulator) takeTransition(p *path, agent int) {
 	from, to := p.rows.Row(0), p.rows.Row(1)
-	h, z, size := to[0]-from[0], from[1:], 0.0
-	for j, v := range z {
-		if a.Scale != nil {
-			v /= a.Scale[j]
-		}
-		size += v * v
-	}
-	if size = math.Sqrt(size); p.level == 0 {
+	var weighted [MaxVariables]float64
+	h, z := to[0]-from[0], from[1:]
+	dense.MulVec(weighted[:], a.root, z)
+	size := dense.Norm(weighted[:len(z)])
+	if p.level == 0 {
 		p.level = size
 	}
 	p.level += (size - p.level) / 64
@@ -261,10 +282,7 @@ func (a *Accumulator) flush() {
 }
 
 func (a *Accumulator) clone() *Accumulator {
-	c := &Accumulator{Smooth: a.Smooth, Scale: a.Scale, samples: a.samples}
-	if len(a.Scale) != a.n+a.m {
-		c.Scale = nil
-	}
+	c := &Accumulator{Smooth: a.Smooth, root: a.root, samples: a.samples}
 	c.start(a.shape)
 	c.policy = a.policy.clone()
 	for agent, p := range a.paths {

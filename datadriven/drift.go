@@ -81,6 +81,7 @@ type driftFit struct {
 	shape
 	generator *dense.Matrix // of z = (x, u), with u held
 	factor    *dense.Matrix // of the weighted z, over all steps
+	time      float64       // their total length
 }
 
 func (sh shape) fitDrift(w *dense.Workspace, pool []*sums) (*driftFit, error) {
@@ -90,6 +91,7 @@ func (sh shape) fitDrift(w *dense.Workspace, pool []*sums) (*driftFit, error) {
 		data[i] = evidence{s.step(), s.drift.View(0, 0, d, d), w.Zeros(d, d)}
 		data[i].response.View(0, 0, d, n).Copy(s.drift.View(0, d+sh.suspects(), d, n))
 		absorb(w, fit.factor, data[i].factor)
+		fit.time += s.time
 	}
 	if err := needRank(w, fit.factor, 1e-6, "[x u] of the probe log",
 		"add a probing signal to every input, and log agents from varied states for at least two samples each"); err != nil {
@@ -124,6 +126,39 @@ func (f *driftFit) residuals(w *dense.Workspace, s *sums) *dense.Matrix {
 	w.Mul(r, -1, s.drift.View(0, 0, rows, d), flow(w, f.generator, s.step()).View(0, 0, d, f.n), 1)
 	w.Mul(r, -1, s.drift.View(0, rows-f.m, rows, f.m), f.rampResponse(w, f.generator, s.step()), 1)
 	return r
+}
+
+// scatter returns the covariance of the weighted residuals, and the mean square of each increment.
+func (f *driftFit) scatter(w *dense.Workspace, pool []*sums) (cov *dense.Matrix, signal []float64) {
+	cov, signal = w.Zeros(f.n, f.n), w.Zeros(1, f.n).Row(0)
+	count := 0.0
+	for _, s := range pool {
+		count += float64(s.count)
+	}
+	for _, s := range pool {
+		r := f.residuals(w, s)
+		w.TMul(cov, 1/count, r, r, 1)
+		for i := range signal {
+			signal[i] += s.drift.View(0, f.variables()+f.suspects()+i, s.drift.Rows, 1).SquareSum() / count
+		}
+	}
+	return cov, signal
+}
+
+// explains reports whether no sums would be fitted much better by a drift of their own.
+func (f *driftFit) explains(w *dense.Workspace, pool []*sums) bool {
+	defer w.Release(w.Mark())
+	d := f.variables()
+	for _, s := range pool {
+		r := f.residuals(w, s)
+		for i := range f.n {
+			own, noise := r.View(0, i, d, 1).SquareSum(), r.View(d, i, r.Rows-d, 1).SquareSum()/float64(s.count-d)
+			if s.count > 4*d && own > (12+2*float64(d))*noise {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // contradictions tests whether the residuals depend on what they must not.

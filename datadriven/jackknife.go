@@ -2,6 +2,7 @@ package datadriven
 
 import (
 	"math"
+	"slices"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
@@ -19,9 +20,12 @@ type jackknife []stochlq.System
 
 // jackknife returns nil if there are too few groups, or one is indispensable.
 func (e *estimator) jackknife(progress func(done, total int)) (systems jackknife) {
-	occupied := e.data.occupied()
+	occupied := e.probe.occupied()
 	if len(occupied) < minGroups {
 		return nil
+	}
+	if e.extra != nil {
+		occupied = slices.Compact(slices.Sorted(slices.Values(append(occupied, e.extra.occupied()...))))
 	}
 	for i, group := range occupied {
 		system, err := e.fit(group)

@@ -36,6 +36,9 @@ type Settings struct {
 	// Iteration, if not nil, replaces the direct method with the paper's two
 	// loops, run on the estimated system. They take no structure and no prior.
 	Iteration *inverse.Iteration
+	// ProbeOnly estimates the system from the probe log alone. Otherwise the
+	// expert's transitions count too, unless a test finds that they disagree.
+	ProbeOnly bool
 	// Confidence is the level of the intervals; zero means 0.95.
 	Confidence float64
 	// Progress, if not nil, is told how many of the fits to the log are done.
@@ -74,7 +77,11 @@ func Learn(ctx context.Context, expert, probe *Accumulator, s Settings) (*Result
 	if err != nil {
 		return nil, err
 	}
-	e, err := newEstimator(ctx, probe)
+	extra := expert
+	if s.ProbeOnly {
+		extra = nil
+	}
+	e, err := newEstimator(ctx, probe, extra)
 	if err != nil {
 		return nil, err
 	}

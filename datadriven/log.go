@@ -2,6 +2,7 @@ package datadriven
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/dense"
+	"gonum.org/v1/gonum/mat"
 )
 
 // Log holds samples in memory, in any order. Where they have no XBar, the mean
@@ -163,13 +165,14 @@ func (l *Log) Check() (warnings []string, err error) {
 	return nil, nil
 }
 
-// Accumulate returns a new accumulator with the samples of l, scaled to fit them.
-func (l *Log) Accumulate() (*Accumulator, error) {
+// Accumulate returns a new accumulator with the samples of l. Its metric comes
+// from a first fit to some of them.
+func (l *Log) Accumulate(ctx context.Context) (*Accumulator, error) {
 	paths, err := l.paths()
 	if err != nil {
 		return nil, err
 	}
-	n, d := l.n, l.variables()
+	n := l.n
 	var means [][]float64
 	if l.averages(paths) {
 		means = make([][]float64, len(l.keys))
@@ -184,16 +187,35 @@ func (l *Log) Accumulate() (*Accumulator, error) {
 		}
 	}
 
-	a := &Accumulator{Smooth: l.Smooth, Scale: l.scale(paths)}
-	for number, piece := range cut(paths) {
-		for _, i := range piece {
+	pieces, metric := cut(paths), l.plainMetric(paths)
+	limit := max(20_000, 100*l.noiseRows())
+	var some [][]int
+	for i := 0; i < len(pieces); i += max(1, min(len(l.keys)/limit, len(pieces)/groups)) {
+		some = append(some, pieces[i][:min(len(pieces[i]), limit/4)])
+	}
+	pilot, err := l.feed(ctx, some, nil, metric)
+	if err != nil {
+		return nil, err
+	}
+	// A log that determines no model, as an expert's may not, keeps the plain metric.
+	if model, err := Identify(ctx, pilot); err == nil {
+		metric = model.Metric
+	}
+	return l.feed(ctx, pieces, means, metric)
+}
+
+// feed accumulates some paths, with means in place of the logged x̄ if not nil.
+func (l *Log) feed(ctx context.Context, paths [][]int, means [][]float64, metric mat.Matrix) (*Accumulator, error) {
+	a, n, d := &Accumulator{Smooth: l.Smooth, Metric: metric}, l.n, l.variables()
+	for number, path := range paths {
+		for _, i := range path {
 			s := stochlq.Sample{Episode: number / groups, Agent: number % groups, Time: l.keys[i].time, X: l.row(i)[:n], U: l.row(i)[n:d]}
 			if means != nil {
 				s.XBar = means[i]
 			} else if l.meanField && !l.NoMeanField {
 				s.XBar = l.row(i)[d:]
 			}
-			if err := a.Add(s); err != nil {
+			if err := cmp.Or(ctx.Err(), a.Add(s)); err != nil {
 				return nil, err
 			}
 		}
@@ -217,9 +239,9 @@ func cut(paths [][]int) (pieces [][]int) {
 	return pieces
 }
 
-// scale returns the geometric mean of the size of each state and input, which,
-// unlike the root mean square, a short burst cannot dominate.
-func (l *Log) scale(paths [][]int) []float64 {
+// plainMetric measures each state and input by its geometric mean, which, unlike
+// the root mean square, a short burst cannot dominate.
+func (l *Log) plainMetric(paths [][]int) mat.Matrix {
 	scale, counts := make([]float64, l.variables()), make([]int, l.variables())
 	for _, path := range paths {
 		for k := 0; k < len(path); k += 1 + len(path)/256 {
@@ -232,7 +254,7 @@ func (l *Log) scale(paths [][]int) []float64 {
 		}
 	}
 	for j := range scale {
-		scale[j] = min(max(math.Exp(dense.Ratio(scale[j], float64(counts[j]))), 1/largest), largest)
+		scale[j] = math.Exp(-2 * dense.Ratio(scale[j], float64(counts[j])))
 	}
-	return scale
+	return mat.NewDiagDense(len(scale), scale)
 }

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/dense"
 	"github.com/stochlq/stochlq/internal/wire"
 )
@@ -15,19 +14,11 @@ const (
 	accumulatorVersion = 1
 )
 
-// MarshalBinary encodes a, open paths included, in a versioned form that later releases will read.
+// MarshalBinary encodes a in a versioned form that later releases will read. It
+// keeps the open paths and the metric in use, so that adding can go on from there.
 func (a *Accumulator) MarshalBinary() ([]byte, error) {
-	l := arg.Loader{}
-	if l.Vector("Scale", a.Scale, len(a.Scale)); len(a.Scale) > MaxVariables {
-		l.Fail("Scale", "has %d elements, more than %d", len(a.Scale), MaxVariables)
-	}
-	if l.Err != nil {
-		return nil, l.Err
-	}
 	w := wire.NewWriter(accumulatorFormat, accumulatorVersion)
 	w.Bool(a.smooth || a.samples == 0 && a.Smooth)
-	w.Int(len(a.Scale))
-	w.Floats(a.Scale...)
 	if w.Int(a.samples); a.samples == 0 {
 		return w.Bytes(), nil
 	}
@@ -36,6 +27,9 @@ func (a *Accumulator) MarshalBinary() ([]byte, error) {
 	w.Int(c.n)
 	w.Int(c.m)
 	w.Bool(c.meanField)
+	if w.Bool(c.root != nil); c.root != nil {
+		w.Upper(c.root)
+	}
 	w.Upper(c.policy.factor)
 
 	w.Int(len(c.paths))
@@ -67,13 +61,13 @@ func (a *Accumulator) MarshalBinary() ([]byte, error) {
 func (a *Accumulator) UnmarshalBinary(data []byte) error {
 	r := wire.NewReader(data, accumulatorFormat, accumulatorVersion)
 	read := Accumulator{Smooth: r.Bool()}
-	if count := r.Int(0, MaxVariables); count > 0 {
-		read.Scale = make([]float64, count)
-		r.Floats(read.Scale)
-	}
 	if read.samples = r.Int(0, math.MaxInt); read.samples > 0 {
 		n := r.Int(1, MaxVariables-1)
 		read.start(shape{n, r.Int(1, MaxVariables-n), r.Bool(), read.Smooth})
+		if r.Bool() {
+			read.root = dense.New(read.variables(), read.variables())
+			r.Upper(read.root)
+		}
 		r.Upper(read.policy.factor)
 		read.readPaths(r)
 		read.readBuckets(r)
@@ -90,7 +84,11 @@ func (a *Accumulator) readPaths(r *wire.Reader) {
 	if a.smooth {
 		waiting = lookahead - 1
 	}
-	for count := r.Int(0, a.samples); count > 0 && r.Err == nil; count-- {
+	count := r.Int(0, a.samples)
+	if count > 0 && a.root == nil {
+		r.Fail("holds paths but no metric")
+	}
+	for ; count > 0 && r.Err == nil; count-- {
 		agent := r.Int(math.MinInt, math.MaxInt)
 		p := a.newPath(r.Int(math.MinInt, math.MaxInt))
 		p.rows.Rows = r.Int(1, waiting)

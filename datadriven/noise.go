@@ -19,26 +19,18 @@ type noiseFit struct {
 // newNoiseFit returns nil if the residuals are no more than rounding.
 func newNoiseFit(w *dense.Workspace, drift *driftFit, pool []*sums) *noiseFit {
 	n, d := drift.n, drift.variables()
-	cov, signal, count, time := w.Zeros(n, n), w.Zeros(1, n).Row(0), 0, 0.0
-	for _, s := range pool {
-		r := drift.residuals(w, s)
-		w.TMul(cov, 1, r, r, 1)
-		for i := range signal {
-			signal[i] += s.drift.View(0, d+drift.suspects()+i, s.drift.Rows, 1).SquareSum()
-		}
-		count, time = count+s.count, time+s.time
-	}
+	cov, signal := drift.scatter(w, pool)
 	// The floor keeps a nearly noise-free direction from being magnified without bound.
 	noisy := false
 	for i, size := range signal {
 		noisy = noisy || cov.At(i, i) > 1e-11*size
 		cov.Row(i)[i] = 1.02*cov.At(i, i) + 1e-11*size + 1e-200
 	}
-	if cov.Scale(1/float64(count), cov); !noisy || !w.Cholesky(cov) {
+	if !noisy || !w.Cholesky(cov) {
 		return nil
 	}
 	return &noiseFit{
-		whiteZ: w.Scaled(math.Sqrt(time), backSubstitute(w, drift.factor, w.Identity(d))),
+		whiteZ: w.Scaled(math.Sqrt(drift.time), backSubstitute(w, drift.factor, w.Identity(d))),
 		whiteR: backSubstitute(w, cov, w.Identity(n)),
 	}
 }

@@ -169,6 +169,12 @@ func (b *bucket) clone() *bucket {
 	return &c
 }
 
+// reweight multiplies every weight by f. The suspects are then of no further use.
+func (s *sums) reweight(f float64) {
+	s.drift.Scale(f, s.drift)
+	s.noise.Scale(f*f, s.noise)
+}
+
 // pooled returns the sums of each bucket of a settled accumulator, over all groups but one.
 func (a *Accumulator) pooled(without int) (pool []*sums) {
 	for _, key := range slices.Sorted(maps.Keys(a.buckets)) {

@@ -107,7 +107,7 @@ func (d *demonstration) withoutModel(seed uint64) error {
 	if _, err := sde.Simulate(d.ctx, population, settings); err != nil {
 		return err
 	}
-	probe, err := log.Accumulate()
+	probe, err := log.Accumulate(d.ctx)
 	if err != nil {
 		return err
 	}

@@ -19,7 +19,9 @@ func setupLearn(flags *flag.FlagSet) action {
 	flags.BoolVar(&blank.Smooth, "smooth", false, "the inputs are samples of a smooth signal, not held")
 	flags.BoolVar(&blank.Irregular, "irregular", false, "long steps are real, not gaps")
 	flags.BoolVar(&blank.NoMeanField, "no-mean-field", false, "the agents do not react to each other")
-	confidence := flags.Float64("confidence", 0.95, "level of the intervals")
+	var settings datadriven.Settings
+	flags.BoolVar(&settings.ProbeOnly, "probe-only", false, "estimate the system without the expert's transitions")
+	flags.Float64Var(&settings.Confidence, "confidence", 0.95, "level of the intervals")
 	window := flags.Int("window", 10, "steps in each interval of algorithm2")
 	k := knowledgeFlags(flags, "direct", "algorithm1", "algorithm2")
 
@@ -55,7 +57,8 @@ func setupLearn(flags *flag.FlagSet) action {
 		}
 
 		progress, erase := c.bar("learning")
-		result, err := datadriven.Learn(c.ctx, expert, probe, datadriven.Settings{Settings: k.Settings, Iteration: loops, Confidence: *confidence, Progress: progress})
+		settings.Settings, settings.Iteration, settings.Progress = k.Settings, loops, progress
+		result, err := datadriven.Learn(c.ctx, expert, probe, settings)
 		if erase(); err != nil {
 			return err
 		}
@@ -85,7 +88,7 @@ func (c *console) readLog(name string, log *datadriven.Log) (a *datadriven.Accum
 			c.note("%s: ignoring the columns %s", name, strings.Join(ignored, ", "))
 		}
 		if warnings, err = r.ReadAll(log); err == nil {
-			a, err = log.Accumulate()
+			a, err = log.Accumulate(c.ctx)
 		}
 		return err
 	})
