@@ -80,7 +80,10 @@ func newEstimator(ctx context.Context, probe, extra *Accumulator) (*estimator, e
 	if extra != nil && extra.smooth == probe.smooth && newNoiseFit(w, drift, pool) != nil {
 		e.admit(extra.settled(), drift, pool)
 	}
-	e.model.System, err = e.fit(allGroups)
+	if e.model.System, err = e.fit(allGroups); err != nil && e.extra != nil {
+		e.extra = nil
+		e.model.System, err = e.fit(allGroups)
+	}
 	return e, err
 }
 

@@ -39,6 +39,24 @@ func (e *estimator) jackknife(progress func(done, total int)) (systems jackknife
 	return systems
 }
 
+// ensemble moves the systems away from the whole fit, until they scatter as far as its error.
+func (systems jackknife) ensemble(centre stochlq.System) (ensemble []stochlq.System) {
+	stretch := math.Sqrt(float64(len(systems) - 1))
+	away := func(a, from mat.Matrix) mat.Matrix {
+		moved := arg.FromMatrix(a)
+		moved.Combine(stretch, moved, 1-stretch, arg.FromMatrix(from))
+		return arg.Dense(nil, moved)
+	}
+	for _, s := range systems {
+		moved := stochlq.System{A: away(s.A, centre.A), B: away(s.B, centre.B)}
+		for i := range s.C {
+			moved.C, moved.D = append(moved.C, away(s.C[i], centre.C[i])), append(moved.D, away(s.D[i], centre.D[i]))
+		}
+		ensemble = append(ensemble, moved)
+	}
+	return ensemble
+}
+
 // rate returns the weights with intervals from the gains that they produce on each system.
 func (systems jackknife) rate(weights *inverse.Result, confidence float64) *Result {
 	result := &Result{Result: *weights}

@@ -18,8 +18,8 @@ package datadriven
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"math"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
@@ -31,7 +31,7 @@ import (
 type Settings struct {
 	// Settings say what is known of the weights. Here a zero Tolerance accepts a
 	// gain error of 25%, since estimated gains are seldom exactly optimal, and a
-	// zero Uncertainty is estimated from the data.
+	// nil Ensemble is made by the jackknife.
 	inverse.Settings
 	// Iteration, if not nil, replaces the direct method with the paper's two
 	// loops, run on the estimated system. They take no structure and no prior.
@@ -86,13 +86,14 @@ func Learn(ctx context.Context, expert, probe *Accumulator, s Settings) (*Result
 		return nil, err
 	}
 	knife := e.jackknife(s.Progress)
-	result, err := s.choose(ctx, inverse.Problem{System: e.model.System, Policy: feedback.Policy}, knife, cmp.Or(s.Confidence, 0.95))
-	if err := ctx.Err(); err != nil {
+	weights, err := s.choose(ctx, inverse.Problem{System: e.model.System, Policy: feedback.Policy}, knife)
+	if err := e.probe.w.Err(); err != nil {
 		return nil, err
 	}
 	if err != nil {
 		return nil, fmt.Errorf("on the system estimated from the probe log: %w", err)
 	}
+	result := knife.rate(weights, cmp.Or(s.Confidence, 0.95))
 	result.Expert, result.System, result.Warnings = *feedback, e.model.System, e.model.Warnings
 	result.addWarnings()
 	return result, nil
@@ -108,49 +109,25 @@ func (s *Settings) check() error {
 	return nil
 }
 
-// choose recovers the weights. Conditions that hold only through errors in the
-// estimate can call for extreme weights; so where the settings leave it open,
-// it tries some slack, and keeps the weights with the least total error.
-func (s Settings) choose(ctx context.Context, p inverse.Problem, knife jackknife, confidence float64) (*Result, error) {
+// choose recovers the weights.
+func (s Settings) choose(ctx context.Context, p inverse.Problem, knife jackknife) (*inverse.Result, error) {
 	if s.Iteration != nil {
 		iteration := *s.Iteration
 		if arg.Absent(iteration.R) {
 			iteration.R = s.R
 		}
-		weights, err := inverse.Algorithm1(ctx, p, iteration)
-		if err != nil {
-			return nil, err
-		}
-		return knife.rate(weights, confidence), nil
+		return inverse.Algorithm1(ctx, p, iteration)
 	}
-
 	s.Tolerance = cmp.Or(s.Tolerance, 0.25)
-	slacks := []float64{s.Uncertainty}
-	if m, _ := p.K.Dims(); s.Uncertainty == 0 && m > 1 && s.Prior == nil && knife != nil {
-		slacks = append(slacks, 1e-3, 3e-3, 1e-2, 3e-2)
-	}
-	var best *Result
-	var first error
-	for _, s.Uncertainty = range slacks {
-		weights, err := inverse.Recover(ctx, p, s.Settings)
-		if first = cmp.Or(first, err); err != nil {
-			continue
-		}
-		if next := knife.rate(weights, confidence); best == nil || next.totalError() < 0.9*best.totalError() {
-			best = next
+	if s.Ensemble == nil && s.Prior == nil {
+		hedged := s.Settings
+		hedged.Ensemble = knife.ensemble(p.System)
+		// The expert need not stabilize every system that the data allow.
+		if weights, err := inverse.Recover(ctx, p, hedged); !errors.Is(err, stochlq.ErrUnstable) {
+			return weights, err
 		}
 	}
-	if best == nil {
-		return nil, first
-	}
-	return best, nil
-}
-
-func (r *Result) totalError() float64 {
-	if r.KRadius == nil {
-		return math.Inf(1)
-	}
-	return math.Hypot(r.GainError, r.StandardError)
+	return inverse.Recover(ctx, p, s.Settings)
 }
 
 func (r *Result) addWarnings() {

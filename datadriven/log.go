@@ -215,7 +215,7 @@ func (l *Log) feed(ctx context.Context, paths [][]int, means [][]float64, metric
 			} else if l.meanField && !l.NoMeanField {
 				s.XBar = l.row(i)[d:]
 			}
-			if err := cmp.Or(ctx.Err(), a.Add(s)); err != nil {
+			if err := cmp.Or(arg.Context(ctx).Err(), a.Add(s)); err != nil {
 				return nil, err
 			}
 		}

@@ -33,7 +33,7 @@ func (s *Solver) search(a *answer, eq *equation, guess *dense.Matrix) error {
 	if s.evaluateGain(a, eq) {
 		result = s.polish(a, eq, true)
 	}
-	if result == solved || result != marginal && eq.noisy() && s.raiseNoise(a, eq) {
+	if result == solved || result != marginal && eq.noisy() && (s.raiseNoise(a, eq) || s.priceNoise(a, eq)) {
 		return nil
 	}
 	if s.stopped() {
@@ -70,7 +70,7 @@ func (s *Solver) raiseNoise(a *answer, eq *equation) bool {
 		return false
 	}
 	reached := s.w.Clone(a.p)
-	for variance, step := 0.0, 0.5; step > 1e-3 && !s.stopped(); {
+	for variance, step := 0.0, 0.5; step > 1e-2 && !s.stopped(); {
 		mark, next := s.mark(), min(1, variance+step)
 		partial.C, partial.D = s.scaledChannels(math.Sqrt(next), eq.C), s.scaledChannels(math.Sqrt(next), eq.D)
 		a.p.Copy(reached)
@@ -84,6 +84,32 @@ func (s *Solver) raiseNoise(a *answer, eq *equation) bool {
 			reached.Copy(a.p)
 		}
 		s.release(mark)
+	}
+	return false
+}
+
+// priceNoise serves games that have no solution without their noise. It guesses
+// P = cI in the noise terms alone, which makes them part of the weights of a
+// noise-free equation, and starts from the solution of that.
+func (s *Solver) priceNoise(a *answer, eq *equation) bool {
+	w, start := &s.w, s.mark()
+	defer s.release(start)
+	size := eq.q.Norm() / math.Sqrt(float64(eq.A.Rows)) / eq.pace()
+	for _, c := range [...]float64{1, -1, 4, -4, 0.25, -0.25, 16, -16} {
+		s.release(start)
+		priced := eq.withoutNoise()
+		priced.q, priced.r, priced.cross = w.Clone(eq.q), w.Clone(eq.r), w.Zeros(eq.B.Rows, eq.B.Cols)
+		if eq.cross != nil {
+			priced.cross.Copy(eq.cross)
+		}
+		for i, d := range eq.D {
+			w.TMul(priced.q, c*size, eq.C[i], eq.C[i], 1)
+			w.TMul(priced.r, c*size, d, d, 1)
+			w.TMul(priced.cross, c*size, eq.C[i], d, 1)
+		}
+		if s.startBySign(a.p, &priced, 0.03) && s.polish(a, eq, true) == solved {
+			return true
+		}
 	}
 	return false
 }
@@ -109,7 +135,7 @@ func (s *Solver) explain(result outcome, a *answer, eq *equation) error {
 	if mode, found := eq.undampedMode(w); found {
 		return &stochlq.ModeError{Fault: stochlq.ErrNoSolution, Reason: "the Hamiltonian system has an undamped mode", Modes: []complex128{mode}}
 	}
-	return fmt.Errorf("%w found, although the system is stabilizable: the cost is unbounded below, or the game has no value", stochlq.ErrNoSolution)
+	return fmt.Errorf("%w found, although the system is stabilizable: the cost has no minimum, nor a saddle point within reach", stochlq.ErrNoSolution)
 }
 
 // undampedMode returns an eigenvalue of a noise-free equation's Hamiltonian that

@@ -38,7 +38,7 @@ func Exact(ctx context.Context, p Population, s Settings) (*Moments, error) {
 	if md.MeanField != Expected || md.Control != nil || md.Probe.PerAgent {
 		return nil, arg.Invalid("Population", "has no closed moment equations with Average, Control or a per-agent probe")
 	}
-	ode := newMomentODE(md)
+	ctx, ode := arg.Context(ctx), newMomentODE(md)
 	pieces := math.Ceil(ode.rate*md.Dt + 1e-9)
 	if !(pieces*float64(md.Steps) <= maxPieces) {
 		return nil, arg.Invalid("Steps", "span more than %g of the fastest time constant, too many to integrate", maxPieces)

@@ -105,7 +105,7 @@ func newRun(ctx context.Context, md *model) (*run, error) {
 	if md.Agents == 0 {
 		return nil, arg.Invalid("Agents", "is 0, want at least 1")
 	}
-	r := &run{model: md, ctx: ctx, explicit: md.Control != nil || md.Probe.PerAgent, scratch: make([]float64, n+m+1)}
+	r := &run{model: md, ctx: arg.Context(ctx), explicit: md.Control != nil || md.Probe.PerAgent, scratch: make([]float64, n+m+1)}
 	if float64(md.Count)*float64(r.numbersPerAgent()) > maxNumbers {
 		return nil, arg.Invalid("Agents", "is %d, too many to hold at once: run them in ranges, with First and Count", md.Count)
 	}

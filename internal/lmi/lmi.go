@@ -14,20 +14,21 @@ type Inequality struct {
 	Barrier float64
 }
 
-// Solve returns the t that minimizes ½‖t‖² − Σ Barrier·log det F(t), or nil if
-// the inequalities have no strict solution. Lengths near 1 should be typical of
-// t and of each Base.
+// Solve returns the t that minimizes ½‖t/ℓ‖² − Σ Barrier·log det F(t), or nil if
+// the inequalities have no strict solution. Here ℓ is 1, or about the length of
+// the shortest solution if that is more. Each Base should have a norm near 1.
 func Solve(w *dense.Workspace, system []Inequality) []float64 {
 	t := feasible(w, system)
 	if t == nil {
 		return nil
 	}
+	scale := max(1, dense.Dot(t, t))
 	// Follow the central path from barriers of weight 1 down to those asked for.
 	for level := 1.0; w.Err() == nil; level /= 16 {
 		p, least := problem{quadratic: len(t)}, 1.0
 		for _, f := range system {
 			least = min(least, f.Barrier)
-			f.Barrier = max(f.Barrier, level)
+			f.Barrier = scale * max(f.Barrier, level)
 			p.system = append(p.system, f)
 		}
 		if p.minimize(w, t); level <= least {

@@ -88,9 +88,9 @@ const settledError = 4e-12
 // Settled reports whether the residual r = L(X) + Q, computed in working
 // precision, shows that X cannot usefully be improved.
 //
-// It must be at the level of rounding in each row and, as −tQ ≤ R ≤ tQ implies
-// a relative error of at most t in X, small beside Q. Neither test depends on
-// the units of the states.
+// It must be at the level of rounding in each row, and small beside Q: for a
+// stable L and a definite Q, −tQ ≤ R ≤ tQ bounds the relative error of X by t.
+// Neither test depends on the units of the states.
 func (eq *Equation) Settled(w *dense.Workspace, r, x, q *dense.Matrix) bool {
 	defer w.Release(w.Mark())
 	n := x.Rows

@@ -33,7 +33,8 @@ func (s *Solver) factorizeKronecker(w *dense.Workspace, limit float64) bool {
 		w.Release(mark)
 	}
 	w.Invert(m)
-	return m.Norm()*s.eq.Norm() < limit*math.Sqrt(float64(s.eq.A.Rows))
+	s.condition = m.Norm() * s.eq.Norm() / math.Sqrt(float64(s.eq.A.Rows))
+	return s.condition < limit
 }
 
 // addDrift adds the sparse matrix of X ↦ AᵀX + XA.

@@ -12,6 +12,7 @@ import (
 type planar struct {
 	operator, inverse [3][3]float64
 	drift             [3]float64 // the size of the terms that made the operator's diagonal
+	wellConditioned   bool
 }
 
 // factorize reports whether the determinant is free of heavy cancellation.
@@ -43,6 +44,7 @@ func (p *planar) factorize(eq *Equation) bool {
 		row[0], row[1], row[2] = row[0]*scale, row[1]*scale, row[2]*scale
 	}
 	size := math.Abs(det)
+	p.wellConditioned = size > 1e-2*terms
 	return size > 1e-6*terms && size > 1e-90 && size < 1e90
 }
 
@@ -73,7 +75,8 @@ func (p *planar) solve(x, q *dense.Matrix) bool {
 	}
 	x.Data[0], x.Data[1], x.Data[x.Stride], x.Data[x.Stride+1] = v[0], v[1], v[1], v[2]
 	const backward = 8 * dense.Eps
-	return residual[0] <= backward*terms[0] && residual[2] <= backward*terms[2] &&
+	definite := mixed*mixed <= (1+1e-10)*first*second && v[1]*v[1] < v[0]*v[2] && v[0]*first > 0
+	return (definite || p.wellConditioned) && residual[0] <= backward*terms[0] && residual[2] <= backward*terms[2] &&
 		residual[1] <= backward*math.Sqrt(terms[0])*math.Sqrt(terms[2]) &&
 		backward*terms[0] < settledError*math.Abs(first) && backward*terms[2] < settledError*math.Abs(second) &&
 		math.Abs(v[0]) > 1e-200 && math.Abs(v[2]) > 1e-200

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/stochlq/stochlq"
@@ -63,6 +64,7 @@ type Solver struct {
 	// driftStable is set on the Schur route, whose form may since have been shifted.
 	driftStable bool
 	inverse     *dense.Matrix // of the Kronecker system
+	condition   float64       // an estimate for it
 
 	spare []*dense.Matrix // channels of derived equations
 }
@@ -213,7 +215,7 @@ func (s *Solver) refine(w *dense.Workspace, x, q *dense.Matrix) error {
 	r := w.Matrix(x.Rows, x.Rows)
 	s.eq.Apply(w, r, x)
 	r.Add(1, q)
-	if s.eq.Settled(w, r, x, q) {
+	if s.eq.Settled(w, r, x, q) && s.benign(w, x, q) {
 		return nil
 	}
 	step := w.Matrix(x.Rows, x.Rows)
@@ -233,6 +235,23 @@ func (s *Solver) refine(w *dense.Workspace, x, q *dense.Matrix) error {
 		return errStagnant
 	}
 	return nil
+}
+
+// benign reports whether a settled residual does imply a small error: whether
+// the equation is well-conditioned, or stable with a semidefinite Q.
+func (s *Solver) benign(w *dense.Workspace, x, q *dense.Matrix) bool {
+	if s.route == viaKronecker && s.condition < 1e3 {
+		return true
+	}
+	defer w.Release(w.Mark())
+	sign := math.Copysign(1, q.At(0, 0))
+	if diagonal := q.AbsSum() <= sign*q.Trace()*(1+1e-12); !diagonal && !w.DiagonallyAbove(w.Scaled(sign, q), -1e-10) {
+		return false
+	}
+	if len(s.eq.C) == 0 && s.route != viaKronecker {
+		return s.route == viaDoubling || s.driftStable
+	}
+	return w.Cholesky(w.Scaled(sign, x))
 }
 
 // fallBack moves to a more robust route after the failure *err, and reports
@@ -296,6 +315,9 @@ func SingularPair(x, y complex128, rate float64, discrete bool) error {
 
 // singular explains why the equation could not be solved.
 func (s *Solver) singular(w *dense.Workspace) error {
+	if len(s.eq.C) > 0 && s.route != viaKronecker {
+		return errGMRES
+	}
 	if len(s.eq.C) > 0 {
 		return errSingularWithNoise
 	}

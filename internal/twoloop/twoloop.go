@@ -55,7 +55,7 @@ type Result struct {
 
 // Run runs the loops for the expert's gains, of which kBar may be nil. All starting weights are required.
 func Run(ctx context.Context, d Dynamics, k, kBar *dense.Matrix, s Settings) (*Result, error) {
-	w := new(dense.Workspace)
+	w := &dense.Workspace{Context: ctx}
 	l := arg.Loader{W: w}
 	own := loop{Settings: s, number: 1, sign: 1, expert: k, r: l.Symmetric("R", s.R, k.Rows), weight: l.Symmetric("Q0", s.Q0, k.Cols)}
 	mean := loop{Settings: s, number: 2, sign: -1, expert: kBar}
@@ -70,12 +70,12 @@ func Run(ctx context.Context, d Dynamics, k, kBar *dense.Matrix, s Settings) (*R
 
 	evaluate, err := d.Individual(w, k)
 	if err == nil {
-		err = own.run(ctx, w, evaluate)
+		err = own.run(w, evaluate)
 	}
 	if err == nil && kBar != nil {
 		mean.r = own.lambda
 		if evaluate, err = d.MeanField(w, own.gain, kBar); err == nil {
-			err = mean.run(ctx, w, evaluate)
+			err = mean.run(w, evaluate)
 		}
 	}
 	if err != nil {
@@ -115,7 +115,7 @@ type loop struct {
 	steps                       int
 }
 
-func (lp *loop) run(ctx context.Context, w *dense.Workspace, evaluate Evaluator) error {
+func (lp *loop) run(w *dense.Workspace, evaluate Evaluator) error {
 	m, n := lp.expert.Rows, lp.expert.Cols
 	e := Evaluation{w.Matrix(n, n), w.Matrix(n, n), w.Matrix(m, n), w.Matrix(m, m)}
 	lp.value, lp.gain, lp.lambda = e.X, w.Matrix(m, n), w.Matrix(m, m)
@@ -128,7 +128,7 @@ func (lp *loop) run(ctx context.Context, w *dense.Workspace, evaluate Evaluator)
 	fail := func(f stochlq.Fault) error { return &stochlq.IterationError{Fault: f, Last: last} }
 
 	for start := w.Mark(); lp.steps < cmp.Or(lp.MaxIterations, 1_000_000); w.Release(start) {
-		if err := ctx.Err(); err != nil {
+		if err := w.Err(); err != nil {
 			return err
 		}
 		scratch.Combine(lp.sign, lp.weight, 1, effort)

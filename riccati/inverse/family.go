@@ -24,8 +24,10 @@ type Family struct {
 	structure
 	stateScale, inputScale []float64
 
-	semidefinite           bool
-	tolerance, uncertainty float64
+	semidefinite bool
+	tolerance    float64
+	// spread has, for each system of the ensemble, its gap less that of the problem.
+	spread []*dense.Matrix
 }
 
 // exactTolerance is the gain error that counts as none.
@@ -33,7 +35,7 @@ const exactTolerance = 1e-8
 
 // NewFamily returns the family for p. It ignores the prior of s.
 func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
-	f := &Family{semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance), uncertainty: s.Uncertainty}
+	f := &Family{semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
 	if err := f.load(p); err != nil {
 		return nil, err
 	}
@@ -41,7 +43,6 @@ func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
 	if !(s.Tolerance >= 0) {
 		l.Fail("Tolerance", "is %v, want at least 0", s.Tolerance)
 	}
-	l.NonNegative("Uncertainty", s.Uncertainty)
 	if f.structure = layout.loadStructure(&l, s); l.Err != nil {
 		return nil, l.Err
 	}
@@ -52,7 +53,27 @@ func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
 		return nil, err
 	}
 	f.balance()
+	for i, system := range s.Ensemble {
+		if err := f.addEnsemble(Problem{system, p.Policy}); err != nil {
+			return nil, fmt.Errorf("Ensemble[%d]: %w", i, err)
+		}
+	}
 	return f, nil
+}
+
+func (f *Family) addEnsemble(p Problem) error {
+	var other expert
+	if err := other.load(p); err != nil {
+		return err
+	}
+	other.w.Context = f.w.Context
+	c, err := other.newConditions()
+	if err != nil {
+		return err
+	}
+	c.gap.Add(-1, f.gap)
+	f.spread = append(f.spread, c.gap.Clone())
+	return nil
 }
 
 // Dimension returns the dimension of the affine space. If nothing fixes the
@@ -181,10 +202,10 @@ func (f *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, err
 			return nil, l.Err
 		}
 	}
-	best := s.search()
+	best := s.search(prior == nil && f.spread != nil)
 	switch {
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
+	case w.Err() != nil:
+		return nil, w.Err()
 	case best == nil:
 		return nil, fmt.Errorf("%w: no cost%s makes the gains optimal with Λ > 0", stochlq.ErrInfeasible, f.restrictions())
 	case best.GainError > f.tolerance:

@@ -55,10 +55,11 @@ type Settings struct {
 	// Tolerance is the largest GainError to accept; zero means 10⁻⁸. Raise it,
 	// to +Inf if need be, to get the nearest fit to gains that no cost makes optimal.
 	Tolerance float64
-	// Uncertainty is the relative error of the system and the gains, if they are
-	// estimates. The fit then gives up about that much accuracy rather than
-	// reach for extreme weights. It needs a Tolerance to match.
-	Uncertainty float64
+	// Ensemble, for a system that is an estimate, holds others that are scattered
+	// around it about as far as the truth may be. Without a prior, the weights
+	// then have the least mean square round trip over them. They may give up some
+	// GainError for that, if the Tolerance allows.
+	Ensemble []stochlq.System
 }
 
 // Weight names one of the three weights.

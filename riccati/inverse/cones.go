@@ -1,0 +1,78 @@
+package inverse
+
+import (
+	"cmp"
+
+	"github.com/stochlq/stochlq/internal/dense"
+	"github.com/stochlq/stochlq/internal/lmi"
+)
+
+// paddedQ returns Q in balanced units, raised so that a singular one lies inside its cone.
+func (s *selection) paddedQ(v []float64) *dense.Matrix {
+	q, lambda := s.matrix(&s.w, v, Q), s.lambdaAt(&s.w, v)
+	q.ScaleRowsCols(s.stateScale, s.stateScale)
+	lambda.ScaleRowsCols(s.inputScale, s.inputScale)
+	q.Shift(1e-10 * (q.Norm() + lambda.Norm()))
+	return q
+}
+
+// enterCones moves v within the solutions of ft until Λ > 0 and, if asked, Q ≥ 0.
+// Only the directions that change those matrices take part.
+func (s *selection) enterCones(v []float64, ft *fit, distance float64, definite bool) bool {
+	w, size := &s.w, ft.matrix.Cols
+	watched := s.lambda.Rows
+	if s.semidefinite {
+		watched += s.starts[R]
+	}
+	nullity := size - ft.factors.Rank()
+	directions, theta, row := w.Basis(min(watched, nullity), nullity), make([]float64, size), make([]float64, s.size())
+	for i := range watched {
+		if clear(row); i < s.lambda.Rows {
+			copy(row, s.lambda.Row(i))
+		} else {
+			row[i-s.lambda.Rows] = 1
+		}
+		s.chart.pull(theta, row)
+		ft.factors.ToNull(w, directions.Candidate(), theta)
+		directions.Admit(1e-9 * dense.Norm(theta))
+	}
+
+	// The barrier method wants steps and matrices of size 1.
+	length := max(distance, 1e-3*s.chart.length(v))
+	if length == 0 {
+		length = 1
+	}
+	moves := w.Zeros(directions.Size, s.size())
+	for k := range moves.Rows {
+		ft.factors.FromNull(w, theta, directions.Rows().Row(k))
+		dense.ScaleVec(theta, length, theta)
+		s.chart.displace(moves.Row(k), theta)
+	}
+	cone := func(base *dense.Matrix, at func(*dense.Workspace, []float64) *dense.Matrix, scale []float64, barrier float64) lmi.Inequality {
+		slopes := w.Matrix(moves.Rows, dense.Triangle(base.Rows))
+		for k := range moves.Rows {
+			mark := w.Mark()
+			slope := at(w, moves.Row(k))
+			slope.ScaleRowsCols(scale, scale)
+			dense.Pack(slopes.Row(k), slope, 1)
+			w.Release(mark)
+		}
+		size := cmp.Or(max(base.Norm(), 1e-3*slopes.Norm()), 1)
+		return lmi.Inequality{Base: w.Scaled(1/size, base), Slopes: w.Scaled(1/size, slopes), Barrier: barrier}
+	}
+	lambda, barrier := s.lambdaAt(w, v), 1e-7
+	lambda.ScaleRowsCols(s.inputScale, s.inputScale)
+	if s.centred || !definite {
+		barrier = 0.3 / float64(s.m)
+	}
+	system := []lmi.Inequality{cone(lambda, s.lambdaAt, s.inputScale, barrier)}
+	if s.semidefinite {
+		q := func(w *dense.Workspace, v []float64) *dense.Matrix { return s.matrix(w, v, Q) }
+		system = append(system, cone(s.paddedQ(v), q, s.stateScale, 1e-8))
+	}
+	t := lmi.Solve(w, system)
+	if t != nil {
+		dense.VecMul(v, 1, t, moves, 1)
+	}
+	return t != nil
+}
