@@ -101,4 +101,3 @@ func (a *anderson) extrapolate(w *dense.Workspace, value, change *dense.Matrix) 
 	oldest := max(0, len(a.values)+1-memory)
 	a.values, a.changes = append(a.values[oldest:], latest), append(a.changes[oldest:], latestChange)
 }
-

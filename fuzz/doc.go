@@ -1,0 +1,8 @@
+// Package fuzz holds the fuzz targets. Run one with
+//
+//	go test ./fuzz -run '^$' -fuzz FuzzRiccati
+//
+// Most build a problem around a chosen solution, and demand an answer that is
+// right within the problem's conditioning, or else a named error. A
+// well-conditioned problem must be solved.
+package fuzz

@@ -1,0 +1,119 @@
+package fuzz
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"reflect"
+	"testing"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/datadriven"
+	"github.com/stochlq/stochlq/datadriven/csvlog"
+	o "github.com/stochlq/stochlq/internal/oracle"
+	"github.com/stochlq/stochlq/internal/problem"
+	"github.com/stochlq/stochlq/sde"
+	"gonum.org/v1/gonum/mat"
+)
+
+func addFiles(f *testing.F, pattern string, limit int) {
+	for _, name := range o.Must(filepath.Glob(pattern)) {
+		data := o.Must(os.ReadFile(name))
+		if len(data) > limit {
+			data = data[:bytes.LastIndexByte(data[:limit], '\n')]
+		}
+		f.Add(data)
+	}
+}
+
+// refused reports whether there was an error, which must blame the input.
+func refused(t *testing.T, err error) bool {
+	t.Helper()
+	if err != nil && !errors.Is(err, stochlq.ErrInput) {
+		t.Fatalf("unexpected error: %v", err)
+	}
+	return err != nil
+}
+
+// FuzzJSON checks what the reader accepts against encoding/json.
+func FuzzJSON(f *testing.F) {
+	addFiles(f, "../samples/*.json", 1<<20)
+	f.Add([]byte(`{"A": 1, "B": [2], "C": [0.1, 0.2], "Discrete": true, "KnownQ": [[null]]}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		file, err := problem.Read(bytes.NewReader(data))
+		if refused(t, err) {
+			return
+		}
+		system, _, m := file.System()
+		file.Policy(m)
+		file.Partial("KnownQ")
+		file.Bool("Discrete")
+		var plain struct{ A [][]float64 }
+		if refused(t, file.Err) || json.Unmarshal(data, &plain) != nil || len(plain.A) == 0 {
+			return
+		}
+		for i, row := range plain.A {
+			if rows, _ := problem.Size(system.A); rows != len(plain.A) || !reflect.DeepEqual(mat.Row(nil, i, system.A), row) {
+				t.Fatalf("A is read as %v, want %v", system.A, plain.A)
+			}
+		}
+	})
+}
+
+// learnFrom runs the estimators, which must end in finite answers or named errors.
+func learnFrom(t *testing.T, a *datadriven.Accumulator) {
+	if model, err := datadriven.Identify(t.Context(), a); !excused(t, err, true) {
+		finite(t, model.A, model.B)
+	}
+	if result, err := datadriven.Learn(t.Context(), a, a, datadriven.Settings{}); !excused(t, err, true) {
+		finite(t, result.Q, result.R, result.K)
+	}
+}
+
+func FuzzCSV(f *testing.F) {
+	addFiles(f, "../samples/*.csv", 2000)
+	f.Add([]byte("\xff\xfet\x00;\x00x\x00;\x00u\x00\r\x000\x00;\x001\x00,\x005\x00;\x002\x00"))
+	f.Add([]byte("title\n# Time (s)\tagent\tx1\tu1\txbar1\tnote\n0\t\"a\"\t1\t2\t3\t\"b\nc\"\n"))
+	f.Add([]byte("t x u\n0 1 -2\n1 0.5 -1.1\n2 0.3 -0.5\n3 0.1 -0.3\n4 0.08 -0.1\n5 0.03 -0.07\n6 0.02 -0.03\n"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		r, err := csvlog.NewReader(bytes.NewReader(data))
+		if refused(t, err) {
+			return
+		}
+		log := datadriven.Log{Smooth: len(data)%3 == 0, Irregular: len(data)%2 == 0}
+		if _, err := r.ReadAll(&log); refused(t, err) {
+			return
+		}
+		if a, err := log.Accumulate(t.Context()); !refused(t, err) {
+			learnFrom(t, a)
+		}
+		_, err = log.Moments(2)
+		refused(t, err)
+	})
+}
+
+// FuzzBinary repairs the checksum, so that changes reach the decoders.
+func FuzzBinary(f *testing.F) {
+	addFiles(f, "../testdata/*.bin", 1<<20)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		body := bytes.Clone(data[:max(0, len(data)-4)])
+		data = binary.LittleEndian.AppendUint32(body, crc32.ChecksumIEEE(body))
+		var summary, total sde.Summary
+		if !refused(t, summary.UnmarshalBinary(data)) {
+			if again, err := summary.MarshalBinary(); !refused(t, err) && !bytes.Equal(again, data) {
+				t.Error("the summary changed")
+			}
+			refused(t, errors.Join(total.Merge(&summary), total.Merge(&summary)))
+		}
+		var a, merged datadriven.Accumulator
+		if !refused(t, a.UnmarshalBinary(data)) {
+			refused(t, a.Add(stochlq.Sample{Time: 9, X: []float64{1}, U: []float64{2}}))
+			refused(t, merged.Merge(&a))
+			learnFrom(t, &a)
+		}
+	})
+}
