@@ -34,8 +34,9 @@ func FuzzSimulate(f *testing.F) {
 		states, previous := mat.NewDense(p.Agents, n, nil), make([]*mat.Dense, p.Agents)
 		var flow mat.Dense
 		if exact := quiet && !wild && settings.Every <= 1 && settings.Scheme == sde.Exponential; exact {
-			flow.Augment(p.A, p.B)
-			flow.Exp(o.Scale(settings.Dt, flow.Grow(m, 0)))
+			var drift mat.Dense
+			drift.Augment(p.A, p.B)
+			flow.Exp(o.Scale(settings.Dt, drift.Grow(m, 0)))
 		}
 		settings.Workers, settings.Record = 2, func(sample stochlq.Sample) error {
 			if states.SetRow(sample.Agent, sample.X); !flow.IsEmpty() && sample.Agent%50 == 0 {

@@ -44,8 +44,15 @@ func FuzzLyapunov(f *testing.F) {
 			err = solver.SolveTo(x, o.Scale(size, q))
 		}
 		// Forced on an unstable noisy equation, GMRES has no rescue.
-		if !excused(t, err, !(condition < hard*hard/10) || method == lyap.BartelsStewart && l.C != nil && (unstable || condition > hard)) {
-			o.Near(t, "X", o.Scale(rate, o.Scale(1/size, x)), want, 1e-13*condition)
+		if excused(t, err, !(condition < hard*hard/10) || method == lyap.BartelsStewart && l.C != nil && (unstable || condition > hard)) {
+			return
+		}
+		got := o.Scale(rate, o.Scale(1/size, x))
+		if residual := o.Norm(o.Sum(l.Apply(got), q)); !(residual <= 1e-13*termsNorm(l)*o.Norm(got)) {
+			t.Errorf("the residual is %g", residual)
+		}
+		if condition < 1e13 { // beyond which the oracle cannot measure it
+			o.Near(t, "X", got, want, 1e-13*condition)
 		}
 	})
 }

@@ -183,6 +183,15 @@ func TestNearTheMeanSquareLimit(t *testing.T) {
 	}
 }
 
+// Orthogonal noise puts the whole spectrum on a circle, the worst case for GMRES.
+func TestRestartsKeepTheSlowMode(t *testing.T) {
+	const n = 70
+	rng := o.Rand(15)
+	l, want := o.Stable(rng, n, 0, false), o.Definite(rng, n)
+	l.C = []mat.Matrix{o.Scale(math.Sqrt(2-2e-4), o.Orthogonal(rng, n))}
+	o.Near(t, "X", o.Must(lyap.Solve(lyap.Equation(l), o.Scale(-1, l.Apply(want)))), want, 1e-10)
+}
+
 func TestAccuracy(t *testing.T) {
 	rng := o.Rand(10)
 	for i := range 8 {

@@ -78,7 +78,7 @@ func (s *Solver) lowerShift(a *answer, eq *equation) bool {
 	}
 	shift := eq.pace() / 4
 	for ; !stableWith(shift); shift *= 4 {
-		if !s.tick(1) {
+		if !dense.Finite(8*shift) || !s.tick(1) {
 			return false
 		}
 	}
@@ -90,9 +90,9 @@ func (s *Solver) lowerShift(a *answer, eq *equation) bool {
 		if stableWith(goal) {
 			return true
 		}
-		// Take half of a step that is known to be safe.
+		// Take most of a step that is known to be safe.
 		for step = min(step, shift); !stableWith(shift - step); step /= 2 {
-			if step < 1e-6*shift || s.stopped() {
+			if !(step > 1e-6*shift) || s.stopped() {
 				return false
 			}
 		}

@@ -74,7 +74,7 @@ func Scratch(channels int) int {
 	if channels == 0 {
 		return 16
 	}
-	return 18 + 2*restart
+	return 19 + recalled + 2*restart
 }
 
 // SmallScratch returns the numbers that it needs beyond those matrices.

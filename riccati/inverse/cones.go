@@ -37,11 +37,15 @@ func (s *selection) enterCones(v []float64, ft *fit, distance float64, definite 
 		directions.Admit(1e-9 * dense.Norm(theta))
 	}
 
-	// The barrier method wants steps and matrices of size 1.
+	// The barrier method wants steps and matrices of size 1. Weights near a
+	// singular Λ can be very short, so their distance alone is no yardstick.
+	lambda := s.lambdaAt(w, v)
+	lambda.ScaleRowsCols(s.inputScale, s.inputScale)
 	length := max(distance, 1e-3*s.chart.length(v))
-	if length == 0 {
-		length = 1
+	if s.centred {
+		length = max(length, 0.3*lambda.Norm())
 	}
+	length = cmp.Or(length, 1)
 	moves := w.Zeros(directions.Size, s.size())
 	for k := range moves.Rows {
 		ft.factors.FromNull(w, theta, directions.Rows().Row(k))
@@ -60,8 +64,7 @@ func (s *selection) enterCones(v []float64, ft *fit, distance float64, definite 
 		size := cmp.Or(max(base.Norm(), 1e-3*slopes.Norm()), 1)
 		return lmi.Inequality{Base: w.Scaled(1/size, base), Slopes: w.Scaled(1/size, slopes), Barrier: barrier}
 	}
-	lambda, barrier := s.lambdaAt(w, v), 1e-7
-	lambda.ScaleRowsCols(s.inputScale, s.inputScale)
+	barrier := 1e-7
 	if s.centred || !definite {
 		barrier = 0.3 / float64(s.m)
 	}

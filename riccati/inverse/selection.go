@@ -23,8 +23,18 @@ func (s *selection) search(hedge bool) *Result {
 	mark := w.Mark()
 	exact := s.exactFit(s.chart, s.normalize)
 	unique, best := exact.factors.Rank() == len(s.chart.free), s.judge(s.solve(exact))
+	settled := func() bool {
+		return best != nil && best.GainError <= min(s.tolerance, exactTolerance) || w.Err() != nil
+	}
+	if !settled() {
+		// What was taken for a repeated condition may be a weak one.
+		exact.factors.Factorize(w, exact.matrix, 16*dense.Eps)
+		if next := s.judge(s.solve(exact)); next != nil && next.GainError <= exactTolerance {
+			best = next
+		}
+	}
 	for _, slack := range []float64{1e-6, 1e-4, 1e-3, 1e-2, 1e-1} {
-		if best != nil && best.GainError <= min(s.tolerance, exactTolerance) || w.Err() != nil {
+		if settled() {
 			break
 		}
 		w.Release(mark)

@@ -1,6 +1,7 @@
 package inverse
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -134,7 +135,7 @@ func (f *Family) robustChart() *chart {
 }
 
 // balance finds the units of robustChart: states that balance the closed loop,
-// and inputs for which each row of the gains has length near 1.
+// and inputs for which Λ is of the size of Q.
 func (f *Family) balance() {
 	w := &f.w
 	f.stateScale, f.inputScale = w.Floats(f.n), w.Floats(f.m)
@@ -149,16 +150,19 @@ func (f *Family) balance() {
 	w.Mul(sizes, 1, b, k, 1)
 	dense.Balance(sizes, f.stateScale)
 	k.ScaleRowsCols(nil, f.stateScale)
+	for _, d := range f.D {
+		b.AddAbs(math.Sqrt(sizes.Norm()), d)
+	}
 	b.ScaleRowsCols(w.Reciprocals(f.stateScale), nil)
+	// Q is about ΛK² for strong feedback, and ‖A‖/‖BK‖ times that for weak.
+	feedback, weakness := w.Product(b, k).Norm(), 1.0
+	if ratio := 0.01 * sizes.Norm() / feedback; ratio > 1 && dense.Finite(ratio) {
+		weakness = ratio
+	}
 	for j := range f.m {
-		// An idle input gets the scale at which it would begin to matter.
-		idle := dense.Ratio(sizes.Norm(), b.View(0, j, f.n, 1).Norm())
-		if f.inputScale[j] = dense.Norm(k.Row(j)); dense.Finite(idle) {
-			f.inputScale[j] = max(f.inputScale[j], 1e-3*idle)
-		}
-		if f.inputScale[j] == 0 {
-			f.inputScale[j] = 1
-		}
+		// An input with almost no gain gets the one at which it would begin to matter.
+		floor := min(1e-3*dense.Ratio(feedback, b.View(0, j, f.n, 1).Norm()), k.Norm())
+		f.inputScale[j] = math.Sqrt(weakness) * cmp.Or(max(dense.Norm(k.Row(j)), floor), 1)
 	}
 }
 

@@ -1,0 +1,7 @@
+// Package bench holds the benchmarks:
+//
+//	go test ./bench -run '^$' -bench . -count 10 | benchstat -
+//
+// Solvers also report relerr, their relative error against a chosen solution.
+// The command in ./peers times the same work beside SLICOT and OpenBLAS.
+package bench
