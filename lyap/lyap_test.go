@@ -220,11 +220,7 @@ func TestReuseAllocatesNothing(t *testing.T) {
 				// The next equation takes the slow routes: it is unstable, and its Q indefinite.
 				hard, indefinite := easy, o.Symmetric(o.Normal(rng, n, n, 1))
 				hard.A = o.Scale(-3, easy.A)
-				for range 3 * i {
-					o.OK(t, errors.Join(s.Factorize(easy), s.SolveTo(x, q))) // lets the runtime pool its goroutines
-				}
 				o.OK(t, errors.Join(s.Factorize(easy), s.SolveTo(x, q)))
-				s.Workers = 0
 				o.NoAllocs(t, fmt.Sprintf("%v n=%d case %d", method, n, i), func() {
 					o.OK(t, errors.Join(s.Factorize(hard), s.SolveTo(x, indefinite), s.SolveTo(x, q)))
 				})

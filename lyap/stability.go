@@ -2,7 +2,6 @@ package lyap
 
 import (
 	"github.com/stochlq/stochlq/internal/arg"
-	"github.com/stochlq/stochlq/internal/lyapunov"
 )
 
 // Stable reports whether dx = Ax dt + Σ C[i]x dwᵢ, or its discrete counterpart,
@@ -14,7 +13,7 @@ func Stable(eq Equation) (bool, error) {
 	if eq.load(&l, &s.eq); l.Err != nil {
 		return false, l.Err
 	}
-	return s.engine.Stable(&s.w, s.eq, lyapunov.Auto)
+	return s.engine.Stable(&s.w, s.eq)
 }
 
 // Margin returns the margin of mean-square stability: the root mean square of

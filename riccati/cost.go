@@ -87,7 +87,7 @@ func ExpectedCost(p Problem, policy stochlq.Policy, x0 stochlq.Distribution, age
 
 // value returns the matrix of the cost to go of a loop that must be stable.
 func (s *Solver) value(loop lyapunov.Equation, weight *dense.Matrix, gain string) (*dense.Matrix, error) {
-	stable, err := s.linear.Stable(&s.w, loop, lyapunov.Auto)
+	stable, err := s.linear.Stable(&s.w, loop)
 	if err != nil {
 		return nil, err
 	}

@@ -140,6 +140,6 @@ func (s *Solver) judge(loop lyapunov.Equation, doubt, scale float64) outcome {
 // stableBy reports whether the loop is known to have at least the given margin.
 func (s *Solver) stableBy(loop lyapunov.Equation, margin float64) bool {
 	defer s.release(s.mark())
-	stable, _ := s.linear.Stable(&s.w, loop.Shifted(&s.w, margin, s.channels.take(len(loop.C))), lyapunov.Auto)
+	stable, _ := s.linear.Stable(&s.w, loop.Shifted(&s.w, margin, s.channels.take(len(loop.C))))
 	return stable
 }

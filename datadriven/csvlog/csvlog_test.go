@@ -152,6 +152,21 @@ func TestNumbersReadBackExactly(t *testing.T) {
 	}
 }
 
+func TestDecimalsRoundLikeStrconv(t *testing.T) {
+	rng := o.Rand(2)
+	cells := []string{"0.5", "9007199254740993", "9007199254740993.01", "4503599627370497.5", "0.000000000000000000000012", "1234567890123456789012"}
+	for range 200_000 {
+		digits := strconv.FormatUint(rng.Uint64()>>rng.IntN(20), 10)
+		point := rng.IntN(len(digits))
+		cells = append(cells, digits[:point]+"."+digits[point:])
+	}
+	for i, s := range read(t, strings.NewReader("x1,t,u1\n"+strings.Join(cells, ",0,0\n")+",0,0")) {
+		if want := o.Must(strconv.ParseFloat(cells[i], 64)); s.X[0] != want {
+			t.Fatalf("%s is read as %v, want %v", cells[i], s.X[0], want)
+		}
+	}
+}
+
 func TestReadAllocatesNothing(t *testing.T) {
 	r := o.Must(csvlog.NewReader(strings.NewReader("t,agent,x1,u1\n" + strings.Repeat("0.5,robot,-1.2345678901234567e-05,3\n", 1000))))
 	o.Must(r.Read())

@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/stochlq/stochlq"
@@ -47,7 +48,8 @@ type Reader struct {
 	decimal          byte // as first seen
 	decimalLine      int
 	agents, episodes names
-	values           []float64 // t, x, u, x̄
+	values           []float64 // t, x, u, x̄, agent, episode, and a place for what is ignored
+	slots            []int     // in values, of each column
 	number           []byte
 }
 
@@ -64,7 +66,13 @@ func NewReader(r io.Reader) (*Reader, error) {
 	if err := reader.findHeader(); err != nil {
 		return nil, err
 	}
-	reader.values = make([]float64, len(reader.numeric))
+	reader.values = make([]float64, len(reader.numeric)+3)
+	reader.slots = slices.Repeat([]int{len(reader.values) - 1}, len(reader.titles))
+	for slot, column := range append(slices.Clone(reader.numeric), reader.agent, reader.episode) {
+		if column >= 0 {
+			reader.slots[column] = slot
+		}
+	}
 	return reader, nil
 }
 
@@ -74,48 +82,77 @@ func (r *Reader) Ignored() []string { return append([]string(nil), r.ignored...)
 // Read returns the next sample, or io.EOF after the last. The sample's slices
 // are valid until the next call. An agent or episode that is a whole number
 // below 2³⁰ keeps it; other names are numbered from there, as they appear.
-func (r *Reader) Read() (stochlq.Sample, error) {
+func (r *Reader) Read() (s stochlq.Sample, err error) {
 	if r.values == nil {
-		return stochlq.Sample{}, &stochlq.InputError{Arg: "Reader", Reason: "was not made by NewReader"}
+		return s, &stochlq.InputError{Arg: "Reader", Reason: "was not made by NewReader"}
 	}
+	if err := r.fill(); err != nil {
+		return s, err
+	}
+	u, mean, labels := 1+r.n, 1+r.n+r.m, len(r.numeric)
+	s.Time, s.X, s.U = r.values[0], r.values[1:u:u], r.values[u:mean:mean]
+	if s.Agent, s.Episode = int(r.values[labels]), int(r.values[labels+1]); labels > mean {
+		s.XBar = r.values[mean:labels:labels]
+	}
+	return s, nil
+}
+
+// fill sets values from the next row.
+func (r *Reader) fill() error {
 	for {
-		if err := r.next(); err != nil {
-			return stochlq.Sample{}, err
+		line, err := r.nextLine()
+		if err != nil || r.parsePlain(line) {
+			return err
 		}
-		sample, err := r.parse()
+		if filled, err := r.cut(line); err != nil {
+			return err
+		} else if !filled {
+			continue
+		}
 		// Logs may be joined end to end, each with its header.
-		if err == nil || !r.repeatsHeader() {
-			return sample, err
+		if err := r.parse(); err == nil || !r.repeatsHeader() {
+			return err
 		}
 	}
 }
 
-func (r *Reader) parse() (s stochlq.Sample, err error) {
+// parsePlain reads a line of nothing but plain numbers in one pass, and declines any other.
+func (r *Reader) parsePlain(line []byte) bool {
+	if r.decimal == 0 || r.decimal == r.separator {
+		return false
+	}
+	for column, slot := range r.slots {
+		v, length := plainDecimal(line, r.decimal)
+		last := column == len(r.slots)-1
+		if length == 0 || last != (length == len(line)) || !last && line[length] != r.separator {
+			return false
+		}
+		r.values[slot], line = v, line[min(length+1, len(line)):]
+	}
+	labels := r.values[len(r.numeric):]
+	return ownNumber(labels[0]) && ownNumber(labels[1])
+}
+
+func (r *Reader) parse() (err error) {
 	if count := len(r.cells); count < r.width {
-		return s, &ParseError{r.line, count + 1, fmt.Sprintf("the row has %d cells, but the header has %d", count, r.width)}
+		return &ParseError{r.line, count + 1, fmt.Sprintf("the row has %d cells, but the header has %d", count, r.width)}
 	}
 	for i := len(r.titles); i < len(r.cells); i++ {
 		if len(r.cells[i]) > 0 {
-			return s, &ParseError{r.line, i + 1, fmt.Sprintf("the row has more cells than the header's %d; are decimal commas mixed with commas between cells?", len(r.titles))}
+			return &ParseError{r.line, i + 1, fmt.Sprintf("the row has more cells than the header's %d; are decimal commas mixed with commas between cells?", len(r.titles))}
 		}
 	}
 	for i, column := range r.numeric {
 		if r.values[i], err = r.float(column); err != nil {
-			return s, err
+			return err
 		}
 	}
-	if s.Agent, err = r.label(r.agent, r.agents); err != nil {
-		return s, err
+	labels := r.values[len(r.numeric):]
+	if labels[0], err = r.label(r.agent, r.agents); err != nil {
+		return err
 	}
-	if s.Episode, err = r.label(r.episode, r.episodes); err != nil {
-		return s, err
-	}
-	u, mean := 1+r.n, 1+r.n+r.m
-	s.Time, s.X, s.U = r.values[0], r.values[1:u:u], r.values[u:mean:mean]
-	if len(r.values) > mean {
-		s.XBar = r.values[mean:]
-	}
-	return s, nil
+	labels[1], err = r.label(r.episode, r.episodes)
+	return err
 }
 
 func (r *Reader) cellError(column int, format string, values ...any) error {
@@ -125,7 +162,7 @@ func (r *Reader) cellError(column int, format string, values ...any) error {
 func (r *Reader) float(column int) (float64, error) {
 	cell := r.cells[column]
 	if r.decimal != 0 {
-		if v, ok := shortDecimal(cell, r.decimal); ok {
+		if v, ok := wholeDecimal(cell, r.decimal); ok {
 			return v, nil
 		}
 	}
@@ -155,38 +192,15 @@ func (r *Reader) float(column int) (float64, error) {
 	return v, nil
 }
 
-// shortDecimal converts a plain number of up to 15 digits, for which one division rounds correctly.
-func shortDecimal(cell []byte, mark byte) (v float64, ok bool) {
-	sign := 1.0
-	if len(cell) > 0 && cell[0] == '-' {
-		sign, cell = -1, cell[1:]
-	}
-	if len(cell) > 16 {
-		return 0, false
-	}
-	digits, point := int64(0), -1
-	for i, c := range cell {
-		switch {
-		case c-'0' <= 9:
-			digits = digits*10 + int64(c-'0')
-		case c == mark && point < 0:
-			point = i
-		default:
-			return 0, false
-		}
-	}
-	if point < 0 {
-		return sign * float64(digits), len(cell) > 0 && digits < 1<<53
-	}
-	return sign * float64(digits) / math.Pow10(len(cell)-1-point), len(cell) > 1
-}
-
 // names numbers the labels that are not whole numbers.
-type names map[string]int
+type names map[string]float64
 
 const firstName = 1 << 30
 
-func (r *Reader) label(column int, known names) (int, error) {
+// ownNumber reports whether a label keeps its value.
+func ownNumber(v float64) bool { return v >= 0 && v < firstName && v == float64(int32(v)) }
+
+func (r *Reader) label(column int, known names) (float64, error) {
 	if column < 0 {
 		return 0, nil
 	}
@@ -194,7 +208,7 @@ func (r *Reader) label(column int, known names) (int, error) {
 	if len(cell) == 0 {
 		return 0, r.cellError(column, "is empty")
 	}
-	v, ok := shortDecimal(cell, max(r.decimal, ','))
+	v, ok := wholeDecimal(cell, max(r.decimal, ','))
 	if number, seen := known[string(cell)]; !ok && seen {
 		return number, nil
 	}
@@ -202,11 +216,11 @@ func (r *Reader) label(column int, known names) (int, error) {
 		parsed, err := strconv.ParseFloat(string(cell), 64)
 		v, ok = parsed, err == nil
 	}
-	if ok && v >= 0 && v < firstName && v == math.Floor(v) {
-		return int(v), nil
+	if ok && ownNumber(v) {
+		return v, nil
 	}
 	if _, seen := known[string(cell)]; !seen {
-		known[string(cell)] = firstName + len(known)
+		known[string(cell)] = firstName + float64(len(known))
 	}
 	return known[string(cell)], nil
 }

@@ -59,30 +59,22 @@ func (r *rows) nextLine() ([]byte, error) {
 	return nil, io.EOF
 }
 
-// next fills cells from the next row that is neither blank nor a comment.
-func (r *rows) next() error {
-	for {
-		line, err := r.nextLine()
-		if err != nil {
-			return err
-		}
-		if isComment(line, r.separator) {
-			continue
-		}
-		// A quoted cell may hold line breaks.
-		for first := r.line; !r.split(line); line = r.joined {
-			r.joined = append(append(r.joined[:0], line...), '\n')
-			if line, err = r.nextLine(); err == io.EOF || len(r.joined) > maxLine || r.line > first+100 {
-				return &ParseError{first, len(r.cells) + 1, "a quotation mark is never closed"}
-			} else if err != nil {
-				return err
-			}
-			r.joined = append(r.joined, line...)
-		}
-		if slices.ContainsFunc(r.cells, func(cell []byte) bool { return len(cell) > 0 }) {
-			return nil
-		}
+// cut fills cells from the row that starts with line, and reports whether that is neither blank nor a comment.
+func (r *rows) cut(line []byte) (filled bool, err error) {
+	if isComment(line, r.separator) {
+		return false, nil
 	}
+	// A quoted cell may hold line breaks.
+	for first := r.line; !r.split(line); line = r.joined {
+		r.joined = append(append(r.joined[:0], line...), '\n')
+		if line, err = r.nextLine(); err == io.EOF || len(r.joined) > maxLine || r.line > first+100 {
+			return false, &ParseError{first, len(r.cells) + 1, "a quotation mark is never closed"}
+		} else if err != nil {
+			return false, err
+		}
+		r.joined = append(r.joined, line...)
+	}
+	return slices.ContainsFunc(r.cells, func(cell []byte) bool { return len(cell) > 0 }), nil
 }
 
 // isComment tells a comment from a row whose first cell is a name such as #7, or a spreadsheet's #N/A.
@@ -101,10 +93,19 @@ func (r *rows) split(line []byte) bool {
 		r.cells = slices.AppendSeq(r.cells, bytes.FieldsSeq(line))
 		return true
 	}
-	quoted := bytes.IndexByte(line, '"') >= 0
+	if bytes.IndexByte(line, '"') < 0 {
+		cells, separator, from := r.cells, r.separator, 0
+		for i, c := range line {
+			if c == separator {
+				cells, from = append(cells, trim(line[from:i])), i+1
+			}
+		}
+		r.cells = append(cells, trim(line[from:]))
+		return true
+	}
 	for {
 		from := 0
-		if opening := bytes.TrimLeft(line, " "); quoted && len(opening) > 0 && opening[0] == '"' {
+		if opening := bytes.TrimLeft(line, " "); len(opening) > 0 && opening[0] == '"' {
 			if from = closingQuote(line, len(line)-len(opening)); from < 0 {
 				return false
 			}
@@ -140,8 +141,13 @@ func closingQuote(line []byte, opening int) int {
 
 // trim removes white space, and the byte-order marks that joining files leaves.
 func trim(cell []byte) []byte {
-	if n := len(cell); n > 0 && cell[0]-'!' <= '~'-'!' && cell[n-1]-'!' <= '~'-'!' {
+	if len(cell) > 0 && max(cell[0]-'!', cell[len(cell)-1]-'!') <= '~'-'!' {
 		return cell
 	}
-	return bytes.TrimSpace(bytes.TrimPrefix(cell, []byte("\ufeff")))
+	return trimSlowly(cell)
 }
+
+// trimSlowly is apart so that trim can be inlined.
+//
+//go:noinline
+func trimSlowly(cell []byte) []byte { return bytes.TrimSpace(bytes.TrimPrefix(cell, []byte("\ufeff"))) }

@@ -17,7 +17,8 @@ func Invalid(name, format string, values ...any) error {
 	return &stochlq.InputError{Arg: name, Reason: fmt.Sprintf(format, values...)}
 }
 
-// Absent reports whether a is nil, a nil pointer, or a transpose of one.
+// Absent reports whether a is nil, a nil pointer, or a transpose of one. It names
+// only concrete types: the runtime allocates, at random, to cache assertions to interfaces.
 func Absent(a mat.Matrix) bool {
 	switch a := a.(type) {
 	case nil:
@@ -26,12 +27,11 @@ func Absent(a mat.Matrix) bool {
 		return a == nil
 	case *mat.SymDense:
 		return a == nil
+	case mat.Transpose:
+		return Absent(a.Matrix)
 	}
-	if v := reflect.ValueOf(a); v.Kind() == reflect.Pointer && v.IsNil() {
-		return true
-	}
-	t, ok := a.(mat.Untransposer)
-	return ok && Absent(t.Untranspose())
+	v := reflect.ValueOf(a)
+	return v.Kind() == reflect.Pointer && v.IsNil()
 }
 
 // Any stands for a size that the argument decides.

@@ -5,14 +5,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Destination checks that dst is empty or has the given size.
-func (l *Loader) Destination(name string, dst interface {
-	mat.Matrix
-	IsEmpty() bool
-}, rows, cols int) {
+// Destination checks that dst, a dense gonum type, is empty or has the given size.
+func (l *Loader) Destination(name string, dst mat.Matrix, rows, cols int) {
 	if Absent(dst) {
 		l.Fail(name, "is nil")
-	} else if r, c := dst.Dims(); (r != rows || c != cols) && !dst.IsEmpty() {
+	} else if r, c := dst.Dims(); (r != rows || c != cols) && r != 0 {
 		l.Fail(name, "is %d×%d, want %d×%d or empty", r, c, rows, cols)
 	}
 }

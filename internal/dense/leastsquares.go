@@ -177,24 +177,3 @@ func (f *LeastSquares) Null(w *Workspace) *Matrix {
 	}
 	return basis
 }
-
-// Absorb updates the upper trapezoidal r to the leading rows of the triangular
-// factor of r stacked on block, which it destroys.
-func (w *Workspace) Absorb(r, block *Matrix) {
-	defer w.Release(w.Mark())
-	v, sums := w.Floats(block.Rows+1), w.Floats(r.Cols)
-	for j := range r.Rows {
-		v[0] = r.At(j, j)
-		block.Column(v[1:], j)
-		tau, beta := Householder(v)
-		r.Set(j, j, beta)
-		head, rest := r.Row(j)[j+1:], block.View(0, j+1, block.Rows, r.Cols-j-1)
-		if tau == 0 || len(head) == 0 {
-			continue
-		}
-		s := sums[:copy(sums, head)]
-		VecMul(s, 1, v[1:], rest, 1)
-		AddVec(head, -tau, s)
-		rest.AddOuter(-tau, v[1:], s)
-	}
-}

@@ -121,6 +121,16 @@ func (a *Matrix) Trace() (sum float64) {
 	return sum
 }
 
+// Diagonal reports whether the square a is zero off its diagonal.
+func (a *Matrix) Diagonal() bool {
+	for i := range a.Rows {
+		if row := a.Row(i); RowOf(row[:i]).AbsSum()+RowOf(row[i+1:]).AbsSum() != 0 {
+			return false
+		}
+	}
+	return true
+}
+
 // AbsSum returns the sum of the magnitudes of the elements.
 func (a *Matrix) AbsSum() float64 { return kernel.AbsSum(a.Raw()) }
 

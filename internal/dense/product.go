@@ -1,6 +1,10 @@
 package dense
 
-import "github.com/stochlq/stochlq/internal/kernel"
+import (
+	"runtime"
+
+	"github.com/stochlq/stochlq/internal/kernel"
+)
 
 // Mul sets C = αAB + βC.
 func (w *Workspace) Mul(c *Matrix, alpha float64, a, b *Matrix, beta float64) {
@@ -64,21 +68,22 @@ func (w *Workspace) AddTranspose(a *Matrix, alpha float64) {
 func (w *Workspace) Symmetrize(a *Matrix) { w.AddTranspose(a, 0.5) }
 
 func (w *Workspace) multiply(p kernel.Product, c, a, b *Matrix) {
-	if w.Workers > 1 && float64(c.Rows)*float64(c.Cols)*float64(b.Rows) >= shareAbove {
-		if w.team == nil {
-			w.team = newTeam()
-		}
-		w.team.multiply(w.Workers, p, c, a, b)
-		return
-	}
-	if !kernel.WantsPacking(c.Raw(), b.Raw()) {
+	shared := w.Workers > 1 && float64(c.Rows)*float64(c.Cols)*float64(b.Rows) >= shareAbove
+	if !shared && !kernel.WantsPacking(c.Raw(), b.Raw()) {
 		p.Mul(c.Raw(), a.Raw(), b.Raw())
 		return
 	}
 	if w.pack == nil {
 		w.pack = newPackBuffer()
 	}
-	p.MulPacked(c.Raw(), a.Raw(), b.Raw(), w.pack)
+	if !shared {
+		p.MulPacked(c.Raw(), a.Raw(), b.Raw(), w.pack)
+		return
+	}
+	if w.team == nil {
+		w.team = &team{processors: runtime.GOMAXPROCS(0)}
+	}
+	w.team.multiply(min(w.Workers, w.team.processors), w.pack, p, c, a, b)
 }
 
 func newPackBuffer() []float64 { return kernel.Aligned(make([]float64, kernel.PackSize+cacheLine)) }

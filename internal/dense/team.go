@@ -3,76 +3,115 @@ package dense
 import (
 	"runtime"
 	"sync/atomic"
+	"time"
 
 	"github.com/stochlq/stochlq/internal/kernel"
 )
 
-// shareAbove is the number of multiplications that repays waking a thread.
-const shareAbove = 1 << 20
+const (
+	// shareAbove is the number of multiplications that repays sharing a product.
+	shareAbove = 1 << 18
+	// linger is how long a helper waits for the next product. Products come in
+	// bursts, and waking a thread takes as long as a small one.
+	linger = time.Millisecond
+)
 
-// A team shares one product among goroutines, by strips of rows. None of them
-// outlives the product, and starting them allocates nothing.
+// A team shares products among goroutines, by strips. Starting them allocates nothing.
 type team struct {
+	processors int
+
 	product kernel.Product
 	c, a, b Matrix
-	height  int
-	packs   [][]float64 // one for each worker
-	joined  atomic.Int32
-	next    atomic.Int32
-	helping atomic.Int32
-	helper  func()
+	byRows  bool
+	size    int // of a strip
+
+	// unclaimed counts down the strips; its store publishes the fields above.
+	unclaimed, unfinished atomic.Int32
+	helpers               []*helper
 }
 
-func newTeam() *team {
-	t := new(team)
-	t.helper = func() {
-		t.work()
-		t.helping.Add(-1)
-	}
-	return t
+type helper struct {
+	running atomic.Bool
+	run     func()
 }
 
-func (t *team) multiply(workers int, p kernel.Product, c, a, b *Matrix) {
-	t.product, t.c, t.a, t.b = p, *c, *a, *b
-	workers = min(workers, runtime.GOMAXPROCS(0))
-	strips := 2 * workers // short enough to even out a triangle, or a late start
-	t.height = max(32, ((c.Rows+strips-1)/strips+7)&^7)
-	for len(t.packs) < workers {
-		t.packs = append(t.packs, newPackBuffer())
+func (t *team) newHelper() *helper {
+	h, pack := new(helper), newPackBuffer()
+	h.run = func() {
+		for idle := time.Now(); time.Since(idle) < linger; runtime.Gosched() {
+			if t.work(pack) {
+				idle = time.Now()
+			}
+		}
+		h.running.Store(false)
 	}
-	t.joined.Store(0)
-	t.next.Store(0)
-	t.helping.Store(int32(workers - 1))
-	for range workers - 1 {
-		go t.helper()
+	return h
+}
+
+func (t *team) multiply(workers int, pack []float64, p kernel.Product, c, a, b *Matrix) {
+	for len(t.helpers) < workers-1 {
+		t.helpers = append(t.helpers, t.newHelper())
 	}
-	t.work()
-	// The wait is shorter than a strip, and than falling asleep and waking.
-	for t.helping.Load() > 0 {
+	// Strips of columns need not each pack all of B, but need more of it to be worth packing.
+	t.product, t.c, t.a, t.b, t.byRows = p, *c, *a, *b, c.Cols < 96*workers
+	length, unit, strips := c.Cols, 24, workers
+	if t.byRows {
+		length, unit = c.Rows, 8
+	}
+	if p.Upper {
+		strips *= 3 // to even out the triangle
+	}
+	t.size = ((length+strips-1)/strips + unit - 1) / unit * unit
+	if !p.Upper && !t.byRows {
+		t.size = ((length+strips-1)/strips + 3) &^ 3
+	}
+	strips = (length + t.size - 1) / t.size
+	t.unfinished.Store(int32(strips))
+	t.unclaimed.Store(int32(strips))
+	for _, h := range t.helpers[:workers-1] {
+		if h.running.CompareAndSwap(false, true) {
+			go h.run()
+		}
+	}
+	t.work(pack)
+	for t.unfinished.Load() > 0 {
 		runtime.Gosched()
 	}
 }
 
-func (t *team) work() {
-	pack := t.packs[t.joined.Add(1)-1]
-	for {
-		i := int(t.next.Add(1)-1) * t.height
-		if i >= t.c.Rows {
-			return
+// work computes strips until none is unclaimed, and reports whether there was one.
+func (t *team) work(pack []float64) (worked bool) {
+	for left := t.unclaimed.Load(); left > 0; left = t.unclaimed.Load() {
+		if t.unclaimed.CompareAndSwap(left, left-1) {
+			t.strip(pack, int(left-1)*t.size)
+			t.unfinished.Add(-1)
+			worked = true
 		}
-		rows, j := min(t.height, t.c.Rows-i), 0
-		if t.product.Upper {
-			j = i
-		}
-		a := *t.a.View(i, 0, rows, t.a.Cols)
-		if t.product.Transposed {
-			a = *t.a.View(0, i, t.a.Rows, rows)
-		}
-		c, b := t.c.View(i, j, rows, t.c.Cols-j).Raw(), t.b.View(0, j, t.b.Rows, t.c.Cols-j).Raw()
-		if kernel.WantsPacking(c, b) {
-			t.product.MulPacked(c, a.Raw(), b, pack)
-		} else {
-			t.product.Mul(c, a.Raw(), b)
-		}
+	}
+	return worked
+}
+
+func (t *team) strip(pack []float64, from int) {
+	p, i, j, rows, cols := t.product, 0, 0, t.c.Rows, t.c.Cols
+	if t.byRows {
+		i, rows = from, min(t.size, rows-from)
+	} else {
+		j, cols = from, min(t.size, cols-from)
+	}
+	switch {
+	case p.Upper && t.byRows:
+		j, cols = i, cols-i
+	case p.Upper:
+		p.Upper, rows = false, j+cols
+	}
+	a := *t.a.View(i, 0, rows, t.a.Cols)
+	if p.Transposed {
+		a = *t.a.View(0, i, t.a.Rows, rows)
+	}
+	c, b := t.c.View(i, j, rows, cols).Raw(), t.b.View(0, j, t.b.Rows, cols).Raw()
+	if kernel.WantsPacking(c, b) {
+		p.MulPacked(c, a.Raw(), b, pack)
+	} else {
+		p.Mul(c, a.Raw(), b)
 	}
 }

@@ -35,7 +35,7 @@ type stack[T float64 | int | Matrix] struct {
 
 func (s *stack[T]) take(n int) []T {
 	if s.used+n > len(s.items) {
-		s.items = make([]T, 2*(s.used+n))
+		s.items = make([]T, 2*(s.used+n)+24)
 	}
 	s.used += n
 	return s.items[s.used-n : s.used : s.used]
@@ -96,6 +96,9 @@ func paddedStride(cols int) int {
 
 // Floats returns n numbers with arbitrary values.
 func (w *Workspace) Floats(n int) []float64 {
+	if n < cacheLine {
+		return w.floats.take(n)
+	}
 	return kernel.Aligned(w.floats.take(n + cacheLine))[:n:n]
 }
 

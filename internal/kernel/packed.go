@@ -67,7 +67,7 @@ func (p Product) MulPacked(c, a, b *Matrix, buffer []float64) {
 // pack copies b into one contiguous panel after another. It takes a few rows at
 // a time, so that it reads each of them from end to end.
 func pack(dst []float64, b *Matrix) {
-	const rows = 8
+	const rows = 24
 	for i := 0; i < b.Rows; i += rows {
 		for j, width := 0, 0; j < b.Cols; j += width {
 			width = panelWidth(b.Cols - j)

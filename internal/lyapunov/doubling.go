@@ -64,8 +64,9 @@ func (d *doubling) square(w, store *dense.Workspace, a *dense.Matrix, rough bool
 }
 
 func (d *doubling) sign(w, store *dense.Workspace, start *dense.Matrix, rough bool) bool {
-	// Below enough, fixed-point steps are cheaper than another doubling.
-	enough := 2e-3
+	// Below enough, fixed-point steps are cheaper than another doubling. The
+	// Frobenius norm overstates their rate more, the larger the matrix.
+	enough := 2e-3 * max(1, math.Sqrt(float64(start.Rows))/2)
 	if rough {
 		enough = 0.3
 	}
@@ -99,8 +100,14 @@ func (d *doubling) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) {
 	defer w.Release(w.Mark())
 	x.Copy(q)
 	product := w.Matrix(x.Rows, x.Rows)
-	for _, step := range d.steps[:d.count] {
-		w.Mul(product, 1, x, step.m, 0)
+	for i, step := range d.steps[:d.count] {
+		if i == 0 && x.Rows > 16 && q.Diagonal() {
+			for j := range x.Rows {
+				dense.ScaleVec(product.Row(j), q.At(j, j), step.m.Row(j))
+			}
+		} else {
+			w.Mul(product, 1, x, step.m, 0)
+		}
 		w.SymTMul(x, step.add, step.m, product, step.keep)
 	}
 	if d.rest == nil {

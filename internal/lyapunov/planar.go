@@ -60,6 +60,13 @@ func (p *planar) addCongruence(g *dense.Matrix) {
 	}
 }
 
+// stable reports whether the solution for Q = I is positive definite.
+func (p *planar) stable() bool {
+	inv := &p.inverse
+	first, mixed, second := -inv[0][0]-inv[0][2], -inv[1][0]-inv[1][2], -inv[2][0]-inv[2][2]
+	return first > 0 && second > 0 && math.Abs(mixed) < math.Sqrt(first)*math.Sqrt(second)
+}
+
 // solve sets X and reports whether it is settled, in the sense of Equation.Settled.
 func (p *planar) solve(x, q *dense.Matrix) bool {
 	first, mixed, _, second := elements(q)
@@ -75,9 +82,10 @@ func (p *planar) solve(x, q *dense.Matrix) bool {
 	}
 	x.Data[0], x.Data[1], x.Data[x.Stride], x.Data[x.Stride+1] = v[0], v[1], v[1], v[2]
 	const backward = 8 * dense.Eps
+	if !(residual[0] <= backward*terms[0] && residual[2] <= backward*terms[2] && residual[1] <= backward*math.Sqrt(terms[0])*math.Sqrt(terms[2]) &&
+		min(terms[0], terms[2]) > 1e-150 && max(terms[0], terms[2]) < 1e150) {
+		return false
+	}
 	definite := mixed*mixed <= (1+1e-10)*first*second && v[1]*v[1] < v[0]*v[2] && v[0]*first > 0
-	return (definite || p.wellConditioned) && residual[0] <= backward*terms[0] && residual[2] <= backward*terms[2] &&
-		residual[1] <= backward*math.Sqrt(terms[0])*math.Sqrt(terms[2]) &&
-		backward*terms[0] < settledError*math.Abs(first) && backward*terms[2] < settledError*math.Abs(second) &&
-		math.Abs(v[0]) > 1e-200 && math.Abs(v[2]) > 1e-200
+	return p.wellConditioned || definite && backward*terms[0] < settledError*math.Abs(first) && backward*terms[2] < settledError*math.Abs(second)
 }

@@ -42,9 +42,14 @@ func BalancedForm(w *dense.Workspace, a *dense.Matrix) (schur.Form, error) {
 // Stable factorizes eq and reports whether it is mean-square stable, which is
 // so if and only if L(X) = −I has a positive definite solution. An equation
 // within rounding of the boundary is not stable.
-func (s *Solver) Stable(w *dense.Workspace, eq Equation, method Method) (bool, error) {
-	s.method, s.broken = method, nil
-	err := s.factorize(w, eq)
+func (s *Solver) Stable(w *dense.Workspace, eq Equation) (bool, error) {
+	err := s.Factorize(w, eq, Auto)
+	if err == nil && s.route == viaPlanar {
+		if s.planar.wellConditioned {
+			return s.planar.stable(), nil
+		}
+		err = s.factorize(w, eq)
+	}
 	switch {
 	case errors.Is(err, stochlq.ErrSingular):
 		return false, nil
@@ -135,7 +140,7 @@ func (s *Solver) Margin(w *dense.Workspace, eq Equation) (float64, error) {
 		defer w.Release(w.Mark())
 		shifted := eq.Shifted(w, margin, s.spare)
 		s.spare = shifted.C
-		stable, err := s.Stable(w, shifted, Auto)
+		stable, err := s.Stable(w, shifted)
 		if err == errGMRES {
 			return false, nil // too near the limit to tell, and so an upper bound
 		}

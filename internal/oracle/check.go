@@ -2,6 +2,8 @@ package oracle
 
 import (
 	"errors"
+	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -47,17 +49,33 @@ func Must[T any](v T, err error) T {
 	return v
 }
 
-// NoAllocs fails the test if f allocates. There is no warm-up: the caller does that.
+// NoAllocs fails the test if f allocates. There is no warm-up: the caller does
+// that. Unlike testing.AllocsPerRun, it does not count the runtime's background work.
 func NoAllocs(t testing.TB, name string, f func()) {
 	t.Helper()
-	warm := false
-	count := testing.AllocsPerRun(1, func() {
-		if warm {
-			f()
-		}
-		warm = true
-	})
-	if count > 0 {
-		t.Errorf("%s allocates %v times", name, count)
+	defer func(rate int) { runtime.MemProfileRate = rate }(runtime.MemProfileRate)
+	before := watchedAllocations()
+	runtime.MemProfileRate = 1
+	watch(f)
+	runtime.MemProfileRate = 0
+	if count := watchedAllocations() - before; count > 0 {
+		t.Errorf("%s allocates %d times", name, count)
 	}
+}
+
+//go:noinline
+func watch(f func()) { f() }
+
+// watchedAllocations counts the profiled allocations that were made under watch.
+func watchedAllocations() (count int64) {
+	runtime.GC() // publishes the profile
+	size, _ := runtime.MemProfile(nil, true)
+	records := make([]runtime.MemProfileRecord, size+100)
+	size, _ = runtime.MemProfile(records, true)
+	for _, record := range records[:size] {
+		if slices.ContainsFunc(record.Stack(), func(pc uintptr) bool { return strings.HasSuffix(runtime.FuncForPC(pc).Name(), "oracle.watch") }) {
+			count += record.AllocObjects
+		}
+	}
+	return count
 }

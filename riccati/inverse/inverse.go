@@ -151,7 +151,6 @@ type expert struct {
 }
 
 func (e *expert) load(p Problem) error {
-	e.w.Reserve(0, 0, 2048)
 	l := arg.Loader{W: &e.w}
 	e.n, e.m = l.System(&e.System, p.System)
 	if e.k, e.kBar = l.Matrix("K", p.K, e.m, e.n), l.Optional("KBar", p.KBar, e.m, e.n); l.Err != nil {
@@ -163,14 +162,14 @@ func (e *expert) load(p Problem) error {
 
 // factorize prepares s for a closed loop, or its adjoint, which must be stable.
 func factorize(w *dense.Workspace, s *lyapunov.Solver, loop lyapunov.Equation, gain string) error {
-	stable, err := s.Stable(w, loop, lyapunov.Auto)
+	stable, err := s.Stable(w, loop)
 	if err != nil {
 		return err
 	}
 	if !stable {
 		return fmt.Errorf("the closed loop of %s is %w, so no cost makes it optimal", gain, stochlq.ErrUnstable)
 	}
-	return s.Factorize(w, loop, lyapunov.Auto)
+	return nil
 }
 
 // forward returns what cost produces, without the weights themselves.
