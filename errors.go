@@ -12,20 +12,30 @@ type Fault string
 func (f Fault) Error() string { return string(f) }
 
 // ErrInput means that the question was badly put. The other faults mean that it has no answer.
+const ErrInput Fault = "invalid input"
+
+// The faults of Lyapunov and Riccati equations.
 const (
-	ErrInput           Fault = "invalid input"
-	ErrSingular        Fault = "singular equation"
-	ErrUnstable        Fault = "not mean-square stable"
-	ErrNotStabilizable Fault = "not stabilizable"
-	ErrNoSolution      Fault = "no stabilizing solution"
-	ErrBoundary        Fault = "solution on the stability boundary"
-	ErrSingularLambda  Fault = "singular Λ"
-	ErrIndefinite      Fault = "Λ is not positive definite"
-	ErrNoConvergence   Fault = "no convergence"
-	ErrDiverged        Fault = "iteration diverged"
-	ErrInfeasible      Fault = "infeasible"
-	ErrExcitation      Fault = "too little excitation"
-	ErrOverflow        Fault = "overflow"
+	ErrSingular        Fault = "singular equation"                  // a linear equation has no unique solution
+	ErrNotStabilizable Fault = "not stabilizable"                   // no gain stabilizes the system
+	ErrNoSolution      Fault = "no stabilizing solution"            // some gain does, but none solves the equation
+	ErrBoundary        Fault = "solution on the stability boundary" // its closed loop is only marginally stable
+	ErrSingularLambda  Fault = "singular Λ"                         // the gain is not determined
+)
+
+// The faults of costs, gains and data.
+const (
+	ErrUnstable   Fault = "not mean-square stable"     // said of the closed loop of a given gain
+	ErrIndefinite Fault = "Λ is not positive definite" // where a minimum is needed
+	ErrInfeasible Fault = "infeasible"                 // nothing meets the stated conditions
+	ErrExcitation Fault = "too little excitation"      // the data fail a rank condition
+)
+
+// The faults of any computation.
+const (
+	ErrNoConvergence Fault = "no convergence"     // an iteration stalled, or reached its cap
+	ErrDiverged      Fault = "iteration diverged" // its iterates grew without bound
+	ErrOverflow      Fault = "overflow"           // a result is outside the range of float64
 )
 
 // InputError names an argument that is missing, has the wrong size, or holds a
@@ -61,6 +71,6 @@ func (e *ModeError) Unwrap() error { return e.Fault }
 // Limits on the size of a problem. Larger ones are refused with an InputError
 // before anything is allocated.
 const (
-	MaxDimension = 10_000 // of a state or an input
+	MaxDimension = 4096   // of a state or an input
 	MaxChannels  = 10_000 // of noise
 )

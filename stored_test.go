@@ -7,6 +7,7 @@ import (
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/datadriven"
 	o "github.com/stochlq/stochlq/internal/oracle"
+	"github.com/stochlq/stochlq/internal/wire"
 	"github.com/stochlq/stochlq/sde"
 )
 
@@ -20,6 +21,7 @@ func TestStoredSummaryOpens(t *testing.T) {
 	o.Near(t, "the summary", o.Rows(1, float64(s.Agents), s.Times[1], s.Mean[0][1], s.Mean[1][0], s.Cost, s.CostError), o.Rows(1, 3, 0.5, 2, 3, 9, 0.25), 0)
 	o.Near(t, "its covariance", s.Cov[1], o.Rows(2, 5, 6, 6, 8), 0)
 	o.Fails(t, s.UnmarshalBinary(data[:len(data)-1]), stochlq.ErrInput, "checksum")
+	o.Fails(t, s.UnmarshalBinary(wire.NewWriter("stochlq summary", 99).Bytes()), stochlq.ErrInput, "version 99")
 	o.Fails(t, new(datadriven.Accumulator).UnmarshalBinary(data), stochlq.ErrInput, "not a stochlq accumulator")
 }
 

@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -39,11 +40,14 @@ func drifted(a mat.Matrix, seed uint64) mat.Matrix {
 
 // BenchmarkRiccati alternates between two systems 1% apart, so that a warm start has work to do.
 func BenchmarkRiccati(b *testing.B) {
-	for _, kind := range []string{"quiet", "noisy", "warm"} {
+	for _, kind := range []string{"quiet", "noisy", "noisy-warm", "loud", "loud-warm"} {
 		for _, n := range sizes {
 			b.Run(fmt.Sprintf("kind=%s/n=%d", kind, n), func(b *testing.B) {
-				p, s, dst := regulator(n, false, kind != "quiet"), riccati.Solver{WarmStart: kind == "warm"}, new(riccati.Solution)
+				p, s, dst := regulator(n, false, kind != "quiet"), riccati.Solver{WarmStart: strings.HasSuffix(kind, "warm")}, new(riccati.Solution)
 				miss, other := chosenError(b, p), drifted(p.A, 1)
+				if strings.HasPrefix(kind, "loud") {
+					p.C[0], p.D[0] = o.Scale(7, p.C[0]), o.Scale(7, p.D[0])
+				}
 				o.OK(b, s.SolveTo(dst, p))
 				b.ReportAllocs()
 				for b.Loop() {

@@ -31,7 +31,7 @@ import (
 type Settings struct {
 	// Settings say what is known of the weights. Here a zero Tolerance accepts a
 	// gain error of 25%, since estimated gains are seldom exactly optimal, and a
-	// nil Ensemble is made by the jackknife.
+	// nil Ensemble is made by the jackknife, whose fits are what Progress counts.
 	inverse.Settings
 	// Iteration, if not nil, replaces the direct method with the paper's two
 	// loops, run on the estimated system. They take no structure and no prior.
@@ -41,8 +41,6 @@ type Settings struct {
 	ProbeOnly bool
 	// Confidence is the level of the intervals; zero means 0.95.
 	Confidence float64
-	// Progress, if not nil, is told how many of the fits to the log are done.
-	Progress func(done, total int)
 }
 
 // Result is what Learn found.
@@ -118,7 +116,7 @@ func (s Settings) choose(ctx context.Context, p inverse.Problem, knife jackknife
 		}
 		return inverse.Algorithm1(ctx, p, iteration)
 	}
-	s.Tolerance = cmp.Or(s.Tolerance, 0.25)
+	s.Tolerance, s.Progress = cmp.Or(s.Tolerance, 0.25), nil
 	if s.Ensemble == nil && s.Prior == nil {
 		hedged := s.Settings
 		hedged.Ensemble = knife.ensemble(p.System)

@@ -286,9 +286,13 @@ func TestWarnings(t *testing.T) {
 		"not a linear feedback": {saturated, probe},
 		"sensor noise":          {expert, probed(func(s *stochlq.Sample) { s.X[0] += 0.003 * rng.NormFloat64() })},
 		"nonlinear":             {expert, probed(func(s *stochlq.Sample) { s.U[0] += 2e-4 * math.Pow(s.U[0], 3) })},
-		"no intervals":          {expert, probeLog(one, 1, func(p *sde.Population, s *sde.Settings) { p.Agents, s.Dt, s.Steps = 3, 0.01, 30 })},
+		"uncertain":             {expert, probeLog(one, 1, func(p *sde.Population, s *sde.Settings) { p.Agents, s.Steps = 16, 8 })},
+		"leaving out": {expert, probeLog(one, 1, func(p *sde.Population, s *sde.Settings) { // Only one agent is probed.
+			p.KBar, p.Probe = nil, sde.Probe{PerAgent: true, Func: func(e []float64, t float64, agent int) { e[0] = 20 * math.Sin(50*t) * float64(1-min(agent, 1)) }}
+		})},
+		"no intervals": {expert, probeLog(one, 1, func(p *sde.Population, s *sde.Settings) { p.Agents, s.Dt, s.Steps = 3, 0.01, 30 })},
 	} {
-		if r := learn(logs[0], logs[1], datadriven.Settings{}); !mentions(r.Warnings, words) {
+		if r := learn(logs[0], logs[1], datadriven.Settings{ProbeOnly: true}); !mentions(r.Warnings, words) {
 			t.Errorf("warnings %q do not mention %q", r.Warnings, words)
 		}
 	}
@@ -337,6 +341,23 @@ func TestTooLittleExcitation(t *testing.T) {
 			t.Errorf("got %v, want %+v", err, c.want)
 		}
 	}
+}
+
+func TestLearnRefusals(t *testing.T) {
+	expert, probe := expertLog(one, 1), probeLog(one, 1, nil)
+	other := expertLog(expertOf(o.Plant(o.Rand(1), 3, 1, 0.1)), 1)
+	_, err := datadriven.Learn(t.Context(), other, probe, datadriven.Settings{})
+	o.Fails(t, err, stochlq.ErrInput, "the expert has 3")
+	o.Fails(t, other.Merge(probe), stochlq.ErrInput, "differs")
+	_, err = datadriven.Learn(t.Context(), expert, probe, datadriven.Settings{Confidence: 95})
+	o.Fails(t, err, stochlq.ErrInput, "Confidence")
+	_, err = datadriven.Learn(t.Context(), expert, probe, datadriven.Settings{Settings: inverse.Settings{SemidefiniteQ: true}, Iteration: new(inverse.Iteration)})
+	o.Fails(t, err, stochlq.ErrInput, "structure")
+	_, err = datadriven.Learn(t.Context(), probe, probe, datadriven.Settings{}) // The logs were mixed up.
+	o.Fails(t, err, stochlq.ErrUnstable, "estimated from the probe log")
+	ctx, cancel := context.WithCancel(t.Context())
+	_, err = datadriven.Learn(ctx, expert, probe, datadriven.Settings{Settings: inverse.Settings{Progress: func(int, int) { cancel() }}})
+	o.Fails(t, err, context.Canceled)
 }
 
 func TestStepTooLong(t *testing.T) {

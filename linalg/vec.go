@@ -82,7 +82,7 @@ func Unvec(dst *mat.Dense, v mat.Vector, rows int) error {
 // Vecs packs the upper triangle of the symmetric m, doubling the elements off
 // the diagonal. It does not read the lower triangle.
 func Vecs(dst *mat.VecDense, m mat.Matrix) error {
-	var l arg.Loader
+	l := arg.Loader{Unlimited: true}
 	n := l.Order("m", m)
 	if l.Destination("dst", dst, dense.Triangle(n), 1); l.Err != nil {
 		return l.Err

@@ -128,6 +128,8 @@ func TestDefectiveSingular(t *testing.T) {
 	jordan.Set(1, 2, 1)
 	_, err := lyap.Solve(lyap.Equation{A: o.Mul(q, jordan, q.T())}, o.Eye(5))
 	o.Fails(t, err, stochlq.ErrSingular)
+	_, err = lyap.SolveSylvester(lyap.Sylvester{A: o.Mul(q, jordan, q.T()), B: o.Mul(q, jordan, q.T())}, o.Eye(5))
+	o.Fails(t, err, stochlq.ErrSingular)
 }
 
 func TestNoiseMakesSingularDriftRegular(t *testing.T) {
@@ -253,7 +255,7 @@ func TestMisuse(t *testing.T) {
 	o.Fails(t, s.SolveTo(x, o.Eye(2)), stochlq.ErrInput, "Factorize")
 	o.Fails(t, (&lyap.Solver{Method: 7}).Factorize(lyap.Equation{A: o.Eye(2)}), stochlq.ErrInput, "Method")
 	o.Fails(t, (&lyap.Solver{Method: lyap.Kronecker}).Factorize(lyap.Equation{A: o.Eye(129)}), stochlq.ErrInput, "limit of 128")
-	o.Fails(t, s.Factorize(lyap.Equation{A: mat.NewDiagDense(10_001, nil)}), stochlq.ErrInput, "limit")
+	o.Fails(t, s.Factorize(lyap.Equation{A: mat.NewDiagDense(4097, nil)}), stochlq.ErrInput, "limit")
 
 	ctx, cancel := context.WithCancel(t.Context())
 	s.Progress = func(int, float64) { cancel() }

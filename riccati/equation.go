@@ -91,16 +91,17 @@ func (eq *equation) closedWeight(w *dense.Workspace, k *dense.Matrix) *dense.Mat
 
 // evaluation is the state of an equation at some P, beside the Λ and K in its answer.
 type evaluation struct {
-	loop     lyapunov.Equation
-	weight   *dense.Matrix // of the state in the closed loop
-	residual *dense.Matrix
-	inverse  *dense.Matrix // of Λ
+	loop      lyapunov.Equation
+	weight    *dense.Matrix // of the state in the closed loop
+	residual  *dense.Matrix
+	inverse   *dense.Matrix // of Λ
+	condition float64       // of Λ
 }
 
-// improve sets a.lambda and a.k from a.p and returns Λ⁻¹, or nil if Λ is singular.
-func (eq *equation) improve(w *dense.Workspace, a *answer) *dense.Matrix {
+// improve sets a.lambda and a.k from a.p, and returns Λ⁻¹ with its condition number.
+func (eq *equation) improve(w *dense.Workspace, a *answer) (inverse *dense.Matrix, condition float64) {
 	n, m := eq.B.Rows, eq.B.Cols
-	inverse := w.Matrix(m, m)
+	inverse = w.Matrix(m, m)
 	defer w.Release(w.Mark())
 	a.lambda.Copy(eq.r)
 	g := w.Matrix(m, n) // ΛK
@@ -124,34 +125,36 @@ func (eq *equation) improve(w *dense.Workspace, a *answer) *dense.Matrix {
 	}
 	w.Symmetrize(a.lambda)
 	inverse.Copy(a.lambda)
-	if !invertWeight(w, inverse, eq.r) {
-		return nil
-	}
+	condition = invertWeight(w, inverse, eq.r)
 	w.Mul(a.k, 1, inverse, g, 0)
-	return inverse
+	return inverse, condition
 }
 
-// invertWeight inverts Λ in place, and reports whether it stands clear of the
-// rounding errors in it and in its part R. The test ignores the units of the inputs.
-func invertWeight(w *dense.Workspace, lambda, r *dense.Matrix) bool {
+// invertWeight inverts Λ in place, and returns its condition number with regard
+// to rounding in it and in its part R. That ignores the units of the inputs.
+func invertWeight(w *dense.Workspace, lambda, r *dense.Matrix) (condition float64) {
 	mark := w.Mark()
 	sizes := w.Floats(r.Rows)
 	for i := range sizes {
 		sizes[i] = math.Abs(lambda.At(i, i)) + math.Abs(r.At(i, i))
 	}
-	w.Invert(lambda)
-	regular := lambda.Finite()
+	if w.Invert(lambda); !lambda.Finite() {
+		condition = math.Inf(1)
+	}
 	for i, size := range sizes {
-		regular = regular && size*math.Abs(lambda.At(i, i)) < 0.25/dense.Eps
+		condition = max(condition, size*math.Abs(lambda.At(i, i)))
 	}
 	w.Release(mark)
-	return regular
+	return condition
 }
+
+// regular reports whether a weight of this condition counts as invertible.
+func regular(condition float64) bool { return condition < 0.25/dense.Eps }
 
 // evaluate completes a from its P, and reports whether Λ is invertible.
 func (s *Solver) evaluate(e *evaluation, eq *equation, a *answer) bool {
 	w := &s.w
-	if e.inverse = eq.improve(w, a); e.inverse == nil {
+	if e.inverse, e.condition = eq.improve(w, a); !regular(e.condition) {
 		return false
 	}
 	e.loop, e.weight, e.residual = s.closeLoop(eq, a.k), eq.closedWeight(w, a.k), w.Matrix(a.p.Rows, a.p.Rows)
@@ -185,15 +188,24 @@ func (eq *equation) sharpen(w *dense.Workspace, e *evaluation, a *answer) {
 	for i, c := range eq.C {
 		quadratic(c, eq.D[i])
 	}
-	open, minusK := eq.openLoop(), w.Scaled(-1, a.k)
+	// What K misses of ΛK corrects K, and at the end the residual too.
+	const maxPasses = 6
+	minusK, miss := w.Matrix(m, n), w.Matrix(m, n)
+	for pass, settled := 0, false; pass < maxPasses && !settled; pass++ {
+		mark := w.Mark()
+		minusK.Scale(-1, a.k)
+		rest := dense.Wide{Hi: w.Clone(gt.Hi), Lo: w.Clone(gt.Lo)}
+		rest.AddWideTProduct(w, minusK, lambda)
+		rest.Round(rest.Hi)
+		miss.Transpose(rest.Hi)
+		change := w.Product(e.inverse, miss)
+		a.k.Add(1, change)
+		settled = !(change.Norm() > 1e-12*a.k.Norm())
+		w.Release(mark)
+	}
+	open := eq.openLoop()
 	r := open.WideResidual(w, a.p, eq.q)
 	r.AddWideTProduct(w, minusK, w.WideTransposed(gt))
-
-	// What the rounded K misses of ΛK corrects both K and the residual.
-	gt.AddWideTProduct(w, minusK, lambda)
-	gt.Round(gt.Hi)
-	miss := w.Transposed(gt.Hi)
-	w.Mul(a.k, 1, e.inverse, miss, 1)
 	r.Round(e.residual)
 	w.TMul(e.residual, -1, a.k, miss, 1)
 	w.Symmetrize(e.residual)

@@ -17,7 +17,7 @@ func (eq *equation) hamiltonian(w *dense.Workspace) *dense.Matrix {
 		return eq.cayley(w, h)
 	}
 	inverse := w.Clone(eq.r)
-	if !invertWeight(w, inverse, eq.r) {
+	if !regular(invertWeight(w, inverse, eq.r)) {
 		return nil
 	}
 	a, g, q := h.View(0, 0, n, n), h.View(0, n, n, n), h.View(n, 0, n, n)

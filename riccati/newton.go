@@ -32,8 +32,8 @@ func (s *Solver) hasten(a *answer, eq *equation) outcome {
 			return singularLambda
 		}
 		if a.residual < 1e-12 && e.loop.Settled(w, e.residual, a.p, e.weight) {
-			// P > 0 and L(P) < 0 prove the closed loop stable.
-			if w.DiagonallyAbove(e.weight, 1e-9) && w.DiagonallyAbove(a.p, 1e-12) {
+			// P > 0 and L(P) < 0 prove the closed loop stable. The error of K enters the residual squared.
+			if e.condition < 1e5 && w.DiagonallyAbove(e.weight, 1e-9) && w.DiagonallyAbove(a.p, 1e-12) {
 				return solved
 			}
 			break

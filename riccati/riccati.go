@@ -112,7 +112,12 @@ type Solver struct {
 	iterations      int
 	halted          error // set by tick, and ends every attempt
 	once            bool  // skip reserving memory for reuse
-	reserved        [3]int
+	reserved        size
+}
+
+type size struct {
+	n, m, channels int
+	analyze        bool
 }
 
 // SolveTo stores the solution of p in dst, reusing its matrices. After an error, dst is unchanged.
@@ -159,18 +164,19 @@ func (s *Solver) load(p Problem) (qGamma *dense.Matrix, err error) {
 	if l.Err != nil {
 		return nil, l.Err
 	}
-	if size := [3]int{n, m, len(eq.C)}; !s.once && size != s.reserved {
-		s.reserved = size
-		s.reserve(n, m, len(eq.C))
+	if z := (size{n, m, len(eq.C), s.Analyze}); !s.once && z != s.reserved {
+		s.reserve(z)
 	}
 	eq.dropSilentChannels()
 	return qGamma, nil
 }
 
-func (s *Solver) reserve(n, m, channels int) {
-	s.w.Reserve(80+lyapunov.Scratch(channels)+14*channels, max(n, m), schur.Scratch(2*n)+lyapunov.SmallScratch(n, channels))
-	s.linear.Reserve(n, channels, lyapunov.Auto)
-	s.channels.items = make([]*dense.Matrix, 16*channels)
+func (s *Solver) reserve(z size) {
+	s.reserved, s.channels.items = z, make([]*dense.Matrix, 16*z.channels)
+	s.w.Reserve(80+lyapunov.Scratch(z.channels)+14*z.channels, max(z.n, z.m), schur.Scratch(2*z.n)+lyapunov.SmallScratch(z.n, z.channels))
+	if s.linear.Reserve(z.n, z.channels, lyapunov.Auto); z.analyze {
+		s.adjoint.Reserve(z.n, z.channels, lyapunov.Auto)
+	}
 }
 
 // guess returns an earlier solution, if it is wanted and usable.

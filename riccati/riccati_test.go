@@ -196,6 +196,14 @@ func TestDistinctErrors(t *testing.T) {
 func TestIterationCapAndCancellation(t *testing.T) {
 	p := plant(5, 6, 2)
 	o.Fails(t, (&riccati.Solver{MaxIterations: 3}).SolveTo(new(riccati.Solution), p), stochlq.ErrNoConvergence, "3")
+	// The cap holds in every stage of the slow route, too.
+	hopeless := problem(o.Diag(1), o.Eye(1), o.Eye(1), o.Eye(1))
+	hopeless.D = []mat.Matrix{o.Eye(1)}
+	for _, slow := range []riccati.Problem{hopeless, problem(o.Diag(0), o.Eye(1), o.Diag(0), o.Eye(1))} {
+		for limit := 1; limit < 25; limit++ {
+			o.Fails(t, (&riccati.Solver{MaxIterations: limit}).SolveTo(new(riccati.Solution), slow), stochlq.ErrNoConvergence)
+		}
+	}
 	ctx, cancel := context.WithCancel(t.Context())
 	s := riccati.Solver{Progress: func(int, float64) { cancel() }}
 	o.Fails(t, s.SolveToContext(ctx, new(riccati.Solution), p), context.Canceled)
@@ -219,6 +227,11 @@ func TestWarmStart(t *testing.T) {
 		o.OK(t, s.SolveTo(&got, p))
 		o.Near(t, "P after a large change", got.P, o.Must(riccati.Solve(p)).P, 1e-10)
 	}
+
+	// Without a state cost, P falls to exactly zero, in units that need balancing.
+	idle := riccati.Solution{P: mat.NewSymDense(1, []float64{1e-3})}
+	o.OK(t, (&riccati.Solver{WarmStart: true}).SolveTo(&idle, problem(o.Diag(-1), o.Eye(1), o.Diag(0), o.Diag(1e4))))
+	o.Near(t, "P", idle.P, o.Diag(0), 0)
 
 	// A start on the equation's other root must not stay there.
 	got := riccati.Solution{P: mat.NewSymDense(1, []float64{-1})}
@@ -282,6 +295,8 @@ func TestWellPosed(t *testing.T) {
 	o.Fails(t, err, stochlq.ErrInfeasible)
 	_, err = riccati.WellPosed(problem(o.Diag(-1), o.Eye(1), o.Diag(-1), o.Diag(-1)))
 	o.Fails(t, err, stochlq.ErrInfeasible, "positive definite")
+	_, err = riccati.WellPosed(problem(o.Diag(-1), o.Eye(1), o.Diag(-1+1e-13), o.Eye(1)))
+	o.Fails(t, err, stochlq.ErrInfeasible, "not strictly")
 	_, err = riccati.WellPosed(problem(o.Diag(1), o.Diag(0), o.Eye(1), o.Eye(1)))
 	o.Fails(t, err, stochlq.ErrNotStabilizable)
 }

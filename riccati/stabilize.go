@@ -115,7 +115,10 @@ func (s *Solver) improveDamped(a *answer, eq *equation, shift float64) bool {
 		damped.A.Shift(-shift)
 	}
 	for range 2 {
-		if !s.evaluateGain(a, &damped) || damped.improve(w, a) == nil {
+		if !s.evaluateGain(a, &damped) {
+			return false
+		}
+		if _, condition := damped.improve(w, a); !regular(condition) {
 			return false
 		}
 	}

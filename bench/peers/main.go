@@ -1,5 +1,5 @@
 // Command peers times the solvers beside SLICOT and LAPACK on OpenBLAS, one
-// thread each, and prints a CSV table. On Debian it needs
+// thread each, and prints the tables of docs/performance.md. On Debian it needs
 //
 //	apt-get install gcc libslicot-dev libopenblas-dev
 //
@@ -23,6 +23,8 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/stochlq/stochlq"
@@ -41,17 +43,26 @@ var source []byte
 // A race is one of our jobs against the fastest of some native ones.
 type race struct {
 	name  string
+	from  int // the least size
 	peers []string
 	ours  func(stochlq.System) func() error
 }
 
-var races = []race{
-	{"product", []string{"gemm"}, product},
-	{"lyap", []string{"sb03md", "dtrsyl3"}, lyapunov(lyap.Auto)},
-	{"bartels-stewart", []string{"sb03md", "dtrsyl3"}, lyapunov(lyap.BartelsStewart)},
-	{"riccati", []string{"sb02md"}, regulator(false)},
-	{"riccati-noisy", []string{"sb02md"}, regulator(true)},
-}
+var (
+	sizes                       = []int{2, 4, 8, 12, 30, 60, 100, 200, 500}
+	lyapunovPeers, riccatiPeers = []string{"sb03md", "dtrsyl3"}, []string{"sb02md"}
+	races                       = []race{
+		{"Lyapunov", 2, lyapunovPeers, lyapunov(lyap.Auto)},
+		{"Lyapunov, stiff", 2, lyapunovPeers, lyapunov(lyap.Auto)},
+		{"Bartels–Stewart", 2, lyapunovPeers, lyapunov(lyap.BartelsStewart)},
+		{"Bartels–Stewart, stiff", 2, lyapunovPeers, lyapunov(lyap.BartelsStewart)},
+		{"Riccati", 2, riccatiPeers, regulator(false)},
+		{"Riccati, stiff", 2, riccatiPeers, regulator(false)},
+		{"Riccati with noise", 2, riccatiPeers, regulator(true)},
+		{"Riccati with noise, stiff", 2, riccatiPeers, regulator(true)},
+		{"matrix product", 30, []string{"gemm"}, product},
+	}
+)
 
 func product(s stochlq.System) func() error {
 	w := new(dense.Workspace)
@@ -115,7 +126,6 @@ func timePeer(program, job string, s stochlq.System) (ns float64, core string, e
 type row struct {
 	race
 	n          int
-	stiff      bool
 	system     stochlq.System
 	run        func() error
 	ours, peer float64
@@ -148,14 +158,15 @@ func compare(only *regexp.Regexp, rounds int) error {
 
 	var rows []*row
 	for _, r := range races {
-		for _, stiff := range []bool{false, true} {
-			for _, n := range []int{2, 4, 8, 12, 30, 60, 100, 200, 500} {
-				if only.MatchString(fmt.Sprintf("%s,%t,%d", r.name, stiff, n)) && (r.name != "product" || !stiff && n >= 30) {
-					system := o.Timed(n, stiff)
-					rows = append(rows, &row{r, n, stiff, system, r.ours(system), math.Inf(1), math.Inf(1), ""})
-				}
+		for _, n := range sizes {
+			if only.MatchString(r.name) && n >= r.from {
+				system := o.Timed(n, strings.HasSuffix(r.name, "stiff"))
+				rows = append(rows, &row{r, n, system, r.ours(system), math.Inf(1), math.Inf(1), ""})
 			}
 		}
+	}
+	if len(rows) == 0 || rounds < 1 {
+		return errors.New("nothing to measure")
 	}
 	runtime.GOMAXPROCS(1)
 	for range rounds {
@@ -165,18 +176,31 @@ func compare(only *regexp.Regexp, rounds int) error {
 			}
 		}
 	}
-	fmt.Println("job,stiff,n,ours_us,peer_us,ratio,ours_kernel,peer_kernel")
-	for _, r := range rows {
-		fmt.Printf("%s,%t,%d,%.4g,%.4g,%.2f,%s,%s\n", r.name, r.stiff, r.n, r.ours/1e3, r.peer/1e3, r.peer/r.ours, kernel.InstructionSet(), r.core)
-	}
+	fmt.Printf("Our kernel is %s, and OpenBLAS's is %s.\n", kernel.InstructionSet(), rows[0].core)
+	table("speed-up", rows, func(r *row) float64 { return r.peer / r.ours })
+	table("time in µs", rows, func(r *row) float64 { return r.ours / 1e3 })
 	return nil
 }
 
+// table prints one line for each race, and one column for each size.
+func table(title string, rows []*row, value func(*row) float64) {
+	fmt.Printf("\n| %s | n = %s |\n|---%s|\n", title, strings.ReplaceAll(strings.Trim(fmt.Sprint(sizes), "[]"), " ", " | "), strings.Repeat("|--:", len(sizes)))
+	cells := make([]string, len(sizes))
+	for i, r := range rows {
+		v := value(r)
+		cells[slices.Index(sizes, r.n)] = strconv.FormatFloat(v, 'f', max(0, min(2, 2-int(math.Floor(math.Log10(v))))), 64)
+		if i+1 == len(rows) || rows[i+1].name != r.name {
+			fmt.Printf("| %s | %s |\n", r.name, strings.Join(cells, " | "))
+			clear(cells)
+		}
+	}
+}
+
 func main() {
-	only := flag.String("only", "", "`pattern` for the start of the rows to measure, such as lyap,false,100")
+	only := flag.String("only", "", "`pattern` of the rows to measure")
 	rounds := flag.Int("rounds", 7, "number of rounds")
 	flag.Parse()
-	pattern, err := regexp.Compile("^(" + *only + ")")
+	pattern, err := regexp.Compile(*only)
 	if err == nil {
 		err = compare(pattern, *rounds)
 	}

@@ -57,7 +57,8 @@ func setupLearn(flags *flag.FlagSet) action {
 		}
 
 		progress, erase := c.bar("learning")
-		settings.Settings, settings.Iteration, settings.Progress = k.Settings, loops, progress
+		k.Progress = progress
+		settings.Settings, settings.Iteration = k.Settings, loops
 		result, err := datadriven.Learn(c.ctx, expert, probe, settings)
 		if erase(); err != nil {
 			return err

@@ -3,13 +3,13 @@ package main
 import (
 	"errors"
 	"flag"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/problem"
 	"github.com/stochlq/stochlq/riccati/inverse"
 	"gonum.org/v1/gonum/mat"
@@ -78,7 +78,7 @@ func (k *knowledge) read(f *problem.File) (err error) {
 		known := f.Partial("Known" + weight.String())
 		rows, cols := problem.Size(known)
 		if rows != cols {
-			return fmt.Errorf("Known%v is %d×%d, want a square matrix with null for what is unknown", weight, rows, cols)
+			return arg.Invalid("Known"+weight.String(), "is %d×%d, want a square matrix with null for what is unknown", rows, cols)
 		}
 		for i := range rows * cols {
 			if v := known.At(i/cols, i%cols); !math.IsNaN(v) {
@@ -147,7 +147,10 @@ func setupRecover(flags *flag.FlagSet) action {
 		if loops != nil {
 			result, err = inverse.Algorithm1(c.ctx, p, *loops)
 		} else if err == nil {
+			var erase func()
+			k.Progress, erase = c.bar("recovering")
 			result, err = inverse.Recover(c.ctx, p, k.Settings)
+			erase()
 		}
 		if err != nil {
 			return err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/datadriven/csvlog"
+	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/problem"
 	"github.com/stochlq/stochlq/sde"
 )
@@ -103,9 +104,9 @@ func (s *simulation) read(f *problem.File, summarized, agentsChosen bool) error 
 	x0 := f.Matrix("X0", 0)
 	switch count, length := problem.Size(x0); {
 	case s.K == nil:
-		return errors.New("K is missing; give zeros for no feedback")
+		return arg.Invalid("K", "is missing; give zeros for no feedback")
 	case x0 == nil:
-		return errors.New("X0 is missing")
+		return arg.Invalid("X0", "is missing")
 	case count == 1 || length == 1 && count == n:
 		s.episodes = [][]float64{slices.Concat(rows(x0)...)}
 	default:

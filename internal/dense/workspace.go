@@ -2,6 +2,7 @@ package dense
 
 import (
 	"context"
+	"math"
 
 	"github.com/stochlq/stochlq/internal/kernel"
 )
@@ -60,7 +61,9 @@ func (w *Workspace) Release(m Mark) {
 // Reserve makes room for count n×n matrices and extra numbers, so that a rarely
 // taken path does not allocate either. Memory that is never touched stays virtual.
 func (w *Workspace) Reserve(count, n, extra int) {
-	w.floats.reserve(count*(n*paddedStride(n)+cacheLine) + extra)
+	// Beyond this, the operating system might refuse what will never be used.
+	const most = min(1<<29, math.MaxInt/32)
+	w.floats.reserve(int(min(most, float64(count)*float64(n*paddedStride(n)+cacheLine)+float64(extra))))
 	if n > 64 && w.pack == nil {
 		w.pack = newPackBuffer()
 	}

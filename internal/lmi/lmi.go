@@ -103,7 +103,7 @@ func (p *problem) minimize(w *dense.Workspace, t []float64) {
 		least = min(least, f.Barrier)
 	}
 	value := p.objective(w, t)
-	for range 60 {
+	for range 200 {
 		decrement := p.newtonStep(w, step, t)
 		if !(decrement > 1e-9*least) || w.Err() != nil {
 			return
@@ -112,8 +112,12 @@ func (p *problem) minimize(w *dense.Workspace, t []float64) {
 			if length < 1e-12 {
 				return
 			}
+			// Going at most halfway to the boundary keeps the iterates from jamming against it.
 			copy(trial, t)
-			dense.AddVec(trial, -length, step)
+			if dense.AddVec(trial, -2*length, step); math.IsInf(p.objective(w, trial), 1) {
+				continue
+			}
+			dense.AddVec(trial, length, step)
 			if next := p.objective(w, trial); next < value-length*decrement/10 {
 				value = next
 				break

@@ -17,7 +17,7 @@ type shiftPair struct{ re1, re2, im float64 }
 func (f Form) doubleShiftQR() error {
 	t := f.T
 	for hi, sweeps := t.Rows-1, 0; hi > 0; {
-		lo := deflate(t, hi)
+		lo := deflate(t, hi, sweeps)
 		if lo >= hi-1 {
 			if lo < hi {
 				f.standardize(lo)
@@ -39,12 +39,17 @@ func (f Form) doubleShiftQR() error {
 
 // deflate returns the first row of the unreduced block that ends at hi, after
 // zeroing the negligible element before it. The test is Ahues and Tisseur's,
-// which spares the small eigenvalues of graded matrices.
-func deflate(t *dense.Matrix, hi int) int {
+// which spares the small eigenvalues of graded matrices. Underflow can keep it
+// from ever passing, so after many sweeps the norm of t is the only yardstick.
+func deflate(t *dense.Matrix, hi, sweeps int) int {
+	floor := tiny
+	if sweeps > 20 {
+		floor = dense.Eps * t.Norm()
+	}
 	for k := hi; k > 0; k-- {
 		at := k*t.Stride + k
 		below, a, d := math.Abs(t.Data[at-1]), t.Data[at-t.Stride-1], t.Data[at]
-		if below > tiny {
+		if below > floor {
 			near := math.Abs(a) + math.Abs(d)
 			if near == 0 && k > 1 {
 				near += math.Abs(t.At(k-1, k-2))

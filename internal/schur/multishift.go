@@ -25,7 +25,7 @@ func (f Form) multishiftQR(w *dense.Workspace) error {
 		if err := w.Err(); err != nil {
 			return err
 		}
-		lo := deflate(t, hi)
+		lo := deflate(t, hi, stalls)
 		size := 3 * bulges
 		if hi-lo < max(smallBlock, size+1) {
 			size = hi - lo + 1

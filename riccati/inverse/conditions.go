@@ -82,7 +82,9 @@ func (e *expert) newConditions() (*conditions, error) {
 			return err
 		}
 		err := solver.Solve(w, y, rhs)
-		rhs.Zero()
+		if rhs.Zero(); e.solved != nil {
+			e.solved()
+		}
 		w.Congruence(small, 1, kt, y, 0)
 		return err
 	}

@@ -48,6 +48,12 @@ func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
 	}
 	f.w.Context = ctx
 	defer func() { f.w.Context = nil }()
+	if done, equations := 0, dense.Triangle(f.m)+f.m*(f.n+layout.orders[QGamma]); s.Progress != nil {
+		f.solved = func() {
+			done++
+			s.Progress(done, equations*(1+len(s.Ensemble)))
+		}
+	}
 	var err error
 	if f.conditions, err = f.newConditions(); err != nil {
 		return nil, err
@@ -55,7 +61,7 @@ func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
 	f.balance()
 	for i, system := range s.Ensemble {
 		if err := f.addEnsemble(Problem{system, p.Policy}); err != nil {
-			return nil, fmt.Errorf("Ensemble[%d]: %w", i, err)
+			return nil, fmt.Errorf("in Ensemble[%d]: %w", i, err)
 		}
 	}
 	return f, nil
@@ -66,7 +72,7 @@ func (f *Family) addEnsemble(p Problem) error {
 	if err := other.load(p); err != nil {
 		return err
 	}
-	other.w.Context = f.w.Context
+	other.w.Context, other.solved = f.w.Context, f.solved
 	c, err := other.newConditions()
 	if err != nil {
 		return err

@@ -60,6 +60,9 @@ type Settings struct {
 	// then have the least mean square round trip over them. They may give up some
 	// GainError for that, if the Tolerance allows.
 	Ensemble []stochlq.System
+
+	// Progress, if not nil, is told how many of the Lyapunov equations are solved.
+	Progress func(done, total int)
 }
 
 // Weight names one of the three weights.
@@ -148,6 +151,7 @@ type expert struct {
 	system  stochlq.System // the same matrices, for package riccati
 	k, kBar *dense.Matrix
 	n, m    int
+	solved  func() // if not nil, is called after each Lyapunov equation of the conditions
 }
 
 func (e *expert) load(p Problem) error {

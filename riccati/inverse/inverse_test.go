@@ -165,7 +165,11 @@ func TestFamily(t *testing.T) {
 	rng := o.Rand(6)
 	system, cost := o.Plant(rng, n, m, 0.1)
 	p := expert(system, cost)
-	f := o.Must(inverse.NewFamily(t.Context(), p, inverse.Settings{}))
+	left := -1
+	f := o.Must(inverse.NewFamily(t.Context(), p, inverse.Settings{Progress: func(done, total int) { left = total - done }}))
+	if left != 0 {
+		t.Errorf("progress ends %d short", left)
+	}
 	basis := f.Basis()
 	if want := n*(n+1) + m*(m+1)/2 - 2*m*n; f.Dimension() != want || len(basis) != want {
 		t.Fatalf("dimension %d with %d directions, want %d", f.Dimension(), len(basis), want)

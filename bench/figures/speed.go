@@ -1,0 +1,70 @@
+package main
+
+import (
+	"errors"
+	"image/color"
+	"os"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg/draw"
+)
+
+// readTable returns the cells of the speed-up table in a page, header first.
+func readTable(page string) (rows [][]string, err error) {
+	text, err := os.ReadFile(page)
+	if err != nil {
+		return nil, err
+	}
+	_, rest, found := strings.Cut(string(text), "| speed-up | n = ")
+	if !found {
+		return nil, errors.New(page + " has no speed-up table")
+	}
+	table, _, _ := strings.Cut("| | "+rest, "\n\n")
+	for line := range strings.Lines(table) {
+		rows = append(rows, strings.Split(strings.Trim(line, "|\n"), "|"))
+	}
+	return rows, nil
+}
+
+func drawSpeed(folder, page string) error {
+	rows, err := readTable(page)
+	if err != nil {
+		return err
+	}
+	number := func(cell string) float64 {
+		v, bad := strconv.ParseFloat(strings.Trim(cell, " *"), 64)
+		err = errors.Join(err, bad)
+		return v
+	}
+	var panels []*plot.Plot
+	for i, jobs := range [][]string{{"Lyapunov", "Bartels–Stewart"}, {"Riccati", "Riccati with noise"}} {
+		p := newPanel([...]string{"Against the faster of SB03MD and dtrsyl3", "Against SB02MD, which has no noise"}[i], "n", "speed-up")
+		p.X.Scale, p.Y.Scale, p.X.Tick.Marker, p.Y.Tick.Marker = plot.LogScale{}, plot.LogScale{}, ticks(2, 4, 8, 12, 30, 60, 100, 200, 500), ticks(1, 2, 4, 8, 16)
+		addLine(p, "", plotter.XYs{{X: 2, Y: 1}, {X: 500, Y: 1}}, draw.LineStyle{Color: color.Black, Width: 0.8})
+		for _, row := range rows {
+			name := strings.TrimSpace(row[0])
+			for colour, job := range jobs {
+				style := draw.LineStyle{Color: palette[colour], Width: 1.6}
+				if name == job+", stiff" {
+					style.Dashes = dashed
+				} else if name != job {
+					continue
+				}
+				var points plotter.XYs
+				for k, cell := range row[1:] {
+					points = append(points, plotter.XY{X: number(rows[0][k+1]), Y: number(cell)})
+				}
+				addLine(p, name, points, style)
+			}
+		}
+		p.Y.Min, p.Y.Max = 0.6, 45 // with room for the legend
+		panels = append(panels, p)
+	}
+	if err != nil {
+		return err
+	}
+	return save(folder, "speed", panels...)
+}
