@@ -50,24 +50,6 @@ const (
 	shareAbove = 1 << 19
 )
 
-// A tile is a group of consecutive agents. Its arrays have rows of lanes numbers.
-type tile struct {
-	first, count, lanes int
-	state               []float64
-	cost                []float64
-	frame               []float64 // x and u at the last recorded time, for Record
-	noise               *normals  // its own, if its legs are too short to use up a draw
-}
-
-// A stripe is the unit of parallel work. Stripes depend only on the agents, and
-// their sums are merged in order, so the workers cannot affect the result.
-type stripe struct {
-	tiles    []tile
-	records  []moments // for the recorded times of this leg
-	sum      []float64 // of the states at its end
-	overflow *OverflowError
-}
-
 // plan is what all agents share during the leg of steps from to to−1, a row for each step.
 type plan struct {
 	from, to int
@@ -145,45 +127,6 @@ func newRun(ctx context.Context, md *model) (*run, error) {
 		r.workers[0].start(&r.stripes[i])
 	}
 	return r, nil
-}
-
-func (r *run) numbersPerAgent() int {
-	numbers := r.n
-	if r.Cost != nil {
-		numbers++
-	}
-	if r.Record != nil {
-		numbers += r.n + r.m
-	}
-	if r.MeanField == Average {
-		numbers += stepsPerDraw * len(r.channels)
-	}
-	return numbers
-}
-
-func (r *run) newTiles() []tile {
-	tiles := make([]tile, (r.Count-1)/tileLanes+1)
-	memory := kernel.Aligned(make([]float64, (r.Count+kernel.Lanes)*r.numbersPerAgent()+8))
-	for i := range tiles {
-		tl := &tiles[i]
-		tl.first, tl.count = r.First+i*tileLanes, min(tileLanes, r.Count-i*tileLanes)
-		tl.lanes = (tl.count + kernel.Lanes - 1) / kernel.Lanes * kernel.Lanes
-		take := func(rows int) (taken []float64) {
-			taken, memory = memory[:rows*tl.lanes], memory[rows*tl.lanes:]
-			return taken
-		}
-		tl.state = take(r.n)
-		if r.Cost != nil {
-			tl.cost = take(1)
-		}
-		if r.Record != nil {
-			tl.frame = take(r.n + r.m)
-		}
-		if r.MeanField == Average {
-			tl.noise = &normals{values: take(stepsPerDraw * len(r.channels))}
-		}
-	}
-	return tiles
 }
 
 // prepare plans the leg that starts at step from. With Record, it ends at a recorded time.

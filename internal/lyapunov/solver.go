@@ -1,13 +1,8 @@
 package lyapunov
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"math"
 	"slices"
 
-	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/dense"
 	"github.com/stochlq/stochlq/internal/schur"
 )
@@ -203,57 +198,6 @@ func (s *Solver) solveDrift(w *dense.Workspace, x, q *dense.Matrix, tol float64)
 	w.Symmetrize(x)
 }
 
-var errStagnant = errors.New("refinement stagnates")
-
-// refine solves and checks the residual. Unless that settles the matter, it
-// corrects X with residuals of twice the working precision.
-func (s *Solver) refine(w *dense.Workspace, x, q *dense.Matrix) error {
-	defer w.Release(w.Mark())
-	if err := s.approximate(w, x, q, dense.Eps); err != nil {
-		return err
-	}
-	r := w.Matrix(x.Rows, x.Rows)
-	s.eq.Apply(w, r, x)
-	r.Add(1, q)
-	if s.eq.Settled(w, r, x, q) && s.benign(w, x, q) {
-		return nil
-	}
-	step := w.Matrix(x.Rows, x.Rows)
-	var progress Refinement
-	for progress.Continue() {
-		mark := w.Mark()
-		s.eq.WideResidual(w, x, q).Round(r)
-		w.Release(mark)
-		w.Symmetrize(r)
-		if err := cmp.Or(w.Err(), s.approximate(w, step, r, 1e-10)); err != nil {
-			return err
-		}
-		x.Add(1, step)
-		progress.Record(step, x)
-	}
-	if !progress.Converged() || !(r.Norm() <= 1e-9*(s.eq.Norm()*x.Norm()+q.Norm())) {
-		return errStagnant
-	}
-	return nil
-}
-
-// benign reports whether a settled residual does imply a small error: whether
-// the equation is well-conditioned, or stable with a semidefinite Q.
-func (s *Solver) benign(w *dense.Workspace, x, q *dense.Matrix) bool {
-	if s.route == viaKronecker && s.condition < 1e3 {
-		return true
-	}
-	defer w.Release(w.Mark())
-	sign := math.Copysign(1, q.At(0, 0))
-	if diagonal := q.AbsSum() <= sign*q.Trace()*(1+1e-12); !diagonal && !w.DiagonallyAbove(w.Scaled(sign, q), -1e-10) {
-		return false
-	}
-	if len(s.eq.C) == 0 && s.route != viaKronecker {
-		return s.route == viaDoubling || s.driftStable
-	}
-	return w.Cholesky(w.Scaled(sign, x))
-}
-
 // fallBack moves to a more robust route after the failure *err, and reports
 // whether there was one. If that route fails too, it replaces *err.
 func (s *Solver) fallBack(w *dense.Workspace, err *error) bool {
@@ -275,59 +219,3 @@ func (s *Solver) fallBack(w *dense.Workspace, err *error) bool {
 	}
 	return s.broken == nil
 }
-
-func (s *Solver) factorizeSchur(w *dense.Workspace) error {
-	if err := w.Err(); err != nil {
-		return err
-	}
-	n := s.eq.A.Rows
-	s.route, s.form = viaSchur, schur.Form{T: s.store.Clone(s.eq.A), Zt: s.store.Matrix(n, n)}
-	if err := s.form.Reduce(w); err != nil {
-		return err
-	}
-	s.z, s.driftStable = s.store.Transposed(s.form.Zt), Margin(s.form, s.eq.Discrete) > 0
-	for attempt := 0; ; attempt++ {
-		x, y, singular := schur.NearestPair(w, s.form, s.form, s.eq.Discrete)
-		switch {
-		case !singular:
-			return nil
-		case len(s.eq.C) == 0 || attempt == 8:
-			return SingularPair(x, y, s.rate, s.eq.Discrete)
-		// Noise can make a singular drift regular, and a nearby drift preconditions as well.
-		case s.eq.Discrete:
-			s.form.T.Scale(0.93, s.form.T)
-		default:
-			s.form.T.Shift(-0.07 * s.eq.Norm() / float64(n))
-		}
-		s.driftStable = false
-	}
-}
-
-// SingularPair returns the error for two eigenvalues, multiplied by rate, that make an equation singular.
-func SingularPair(x, y complex128, rate float64, discrete bool) error {
-	reason := "two eigenvalues sum to 0, to within what rounding can tell"
-	if discrete {
-		reason = "two eigenvalues multiply to 1, to within what rounding can tell"
-	}
-	unit := complex(1/rate, 0)
-	return &stochlq.ModeError{Fault: stochlq.ErrSingular, Reason: reason, Modes: []complex128{x * unit, y * unit}}
-}
-
-// singular explains why the equation could not be solved.
-func (s *Solver) singular(w *dense.Workspace) error {
-	if len(s.eq.C) > 0 && s.route != viaKronecker {
-		return errGMRES
-	}
-	if len(s.eq.C) > 0 {
-		return errSingularWithNoise
-	}
-	defer w.Release(w.Mark())
-	form, err := schur.New(w, s.eq.A)
-	if err != nil {
-		return err
-	}
-	x, y, _ := schur.NearestPair(w, form, form, s.eq.Discrete)
-	return SingularPair(x, y, s.rate, s.eq.Discrete)
-}
-
-var errSingularWithNoise = fmt.Errorf("%w: with its noise, the operator has an eigenvalue within rounding of 0", stochlq.ErrSingular)

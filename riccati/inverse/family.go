@@ -18,7 +18,9 @@ import (
 // an affine space in which Λ is positive definite.
 //
 // A Family must come from NewFamily, and must not be used by two goroutines at once.
-type Family struct {
+type Family struct{ f *family }
+
+type family struct {
 	expert
 	*conditions
 	structure
@@ -35,7 +37,7 @@ const exactTolerance = 1e-8
 
 // NewFamily returns the family for p. It ignores the prior of s.
 func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
-	f := &Family{semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
+	f := &family{semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
 	if err := f.load(p); err != nil {
 		return nil, err
 	}
@@ -64,10 +66,10 @@ func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
 			return nil, fmt.Errorf("in Ensemble[%d]: %w", i, err)
 		}
 	}
-	return f, nil
+	return &Family{f}, nil
 }
 
-func (f *Family) addEnsemble(p Problem) error {
+func (f *family) addEnsemble(p Problem) error {
 	var other expert
 	if err := other.load(p); err != nil {
 		return err
@@ -84,8 +86,9 @@ func (f *Family) addEnsemble(p Problem) error {
 
 // Dimension returns the dimension of the affine space. If nothing fixes the
 // scale of the weights, that is one of its directions.
-func (f *Family) Dimension() int {
-	if f.conditions == nil {
+func (fam *Family) Dimension() int {
+	f := fam.f
+	if f == nil {
 		return 0
 	}
 	defer f.w.Release(f.w.Mark())
@@ -95,8 +98,9 @@ func (f *Family) Dimension() int {
 
 // Basis returns Dimension directions that span the differences between members.
 // They are orthonormal in the Frobenius norm over Q, R and QGamma.
-func (f *Family) Basis() []stochlq.Cost {
-	if f.conditions == nil {
+func (fam *Family) Basis() []stochlq.Cost {
+	f := fam.f
+	if f == nil {
 		return nil
 	}
 	w := &f.w
@@ -121,8 +125,9 @@ func (f *Family) Basis() []stochlq.Cost {
 }
 
 // Contains reports whether cost has the structure, and a round trip within the tolerance.
-func (f *Family) Contains(cost stochlq.Cost) (bool, error) {
-	if f.conditions == nil {
+func (fam *Family) Contains(cost stochlq.Cost) (bool, error) {
+	f := fam.f
+	if f == nil {
 		return false, errNoFamily()
 	}
 	w := &f.w
@@ -154,7 +159,7 @@ func (f *Family) Contains(cost stochlq.Cost) (bool, error) {
 func errNoFamily() error { return arg.Invalid("Family", "was not made by NewFamily") }
 
 // pack lays out a cost, filling what it leaves nil as Settings.Prior describes.
-func (f *Family) pack(l *arg.Loader, prefix string, cost stochlq.Cost) []float64 {
+func (f *family) pack(l *arg.Loader, prefix string, cost stochlq.Cost) []float64 {
 	w, v := &f.w, make([]float64, f.size())
 	if !arg.Absent(cost.Cross) {
 		l.Fail(prefix+"Cross", "is given, but the inverse problem has no cross weight")
@@ -183,7 +188,7 @@ func (f *Family) pack(l *arg.Loader, prefix string, cost stochlq.Cost) []float64
 }
 
 // weights returns a result with nothing but the weights v.
-func (f *Family) weights(v []float64) *Result {
+func (f *family) weights(v []float64) *Result {
 	w := &f.w
 	defer w.Release(w.Mark())
 	return &Result{Q: arg.Sym(nil, f.matrix(w, v, Q)), R: arg.Sym(nil, f.matrix(w, v, R)), QGamma: arg.Sym(nil, f.matrix(w, v, QGamma))}
@@ -191,15 +196,16 @@ func (f *Family) weights(v []float64) *Result {
 
 // Nearest returns the member nearest prior, which may be nil: see Settings.Prior.
 // If that one would lie on the boundary Λ ≥ 0, it returns one a little inside.
-func (f *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, error) {
-	if f.conditions == nil {
+func (fam *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, error) {
+	f := fam.f
+	if f == nil {
 		return nil, errNoFamily()
 	}
 	w := &f.w
 	defer w.Release(w.Mark())
 	w.Context = ctx
 	defer func() { w.Context = nil }()
-	s := selection{Family: f, normalize: prior == nil && f.scaleFree()}
+	s := selection{family: f, normalize: prior == nil && f.scaleFree()}
 	if prior == nil {
 		s.chart, s.centred = f.robustChart(), slices.Contains(f.fixed[f.starts[R]:f.starts[R+1]], false)
 	} else {
@@ -222,7 +228,7 @@ func (f *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, err
 }
 
 // restrictions names, for an error, what the settings ask of a cost.
-func (f *Family) restrictions() string {
+func (f *family) restrictions() string {
 	givenR := !slices.Contains(f.fixed[f.starts[R]:f.starts[R+1]], false)
 	elsewhere := f.semidefinite || slices.Contains(f.fixed[:f.starts[R]], true) || slices.Contains(f.fixed[f.starts[QGamma]:], true)
 	switch {

@@ -19,7 +19,7 @@ const rankTolerance = 1e-11
 
 // newFit states that each row of rows is zero on the weights, up to slack times
 // a variable of its own. With normalize, the trace of the scaled Λ is m as well.
-func (f *Family) newFit(ch *chart, rows *dense.Matrix, slack float64, normalize bool) *fit {
+func (f *family) newFit(ch *chart, rows *dense.Matrix, slack float64, normalize bool) *fit {
 	w, count, size := &f.w, rows.Rows, len(ch.free)
 	if slack > 0 {
 		size += count
@@ -46,7 +46,7 @@ func (f *Family) newFit(ch *chart, rows *dense.Matrix, slack float64, normalize 
 }
 
 // exactFit asks for optimality without slack.
-func (f *Family) exactFit(ch *chart, normalize bool) *fit {
+func (f *family) exactFit(ch *chart, normalize bool) *fit {
 	rows, scaled := f.w.Clone(f.gap), f.w.Floats(f.size())
 	for i := range rows.Rows {
 		copy(scaled, rows.Row(i))

@@ -10,7 +10,7 @@ import (
 
 // selection is the choice of one member of a family.
 type selection struct {
-	*Family
+	*family
 	chart     *chart
 	normalize bool // nothing fixes the scale
 	centred   bool // Λ is to be kept well inside its cone

@@ -74,7 +74,7 @@ type chart struct {
 
 // newChart returns the chart in which θ is the distance from centre, in the
 // Frobenius norm of the weights with their rows and columns multiplied by scales.
-func (f *Family) newChart(centre []float64, scales [3][]float64) *chart {
+func (f *family) newChart(centre []float64, scales [3][]float64) *chart {
 	ch := &chart{origin: slices.Clone(centre), unit: make([]float64, 0, len(centre))}
 	for weight, order := range f.orders {
 		for i, d := 0, scales[weight]; i < order; i++ {
@@ -98,7 +98,7 @@ func (f *Family) newChart(centre []float64, scales [3][]float64) *chart {
 }
 
 // plainChart measures the distance from centre in the caller's units.
-func (f *Family) plainChart(centre []float64) *chart {
+func (f *family) plainChart(centre []float64) *chart {
 	ones := slices.Repeat([]float64{1}, max(f.n, f.m))
 	return f.newChart(centre, [3][]float64{ones, ones, ones})
 }
@@ -106,7 +106,7 @@ func (f *Family) plainChart(centre []float64) *chart {
 // robustChart measures Q − KᵀRK and Q_Γ in balanced units. The first is what
 // Q owes to the model rather than to the gain, so keeping it small keeps the
 // round trip insensitive to the model. R itself counts for little.
-func (f *Family) robustChart() *chart {
+func (f *family) robustChart() *chart {
 	w := &f.w
 	defer w.Release(w.Mark())
 	faint := w.Scaled(0.1, dense.RowOf(f.inputScale)).Data
@@ -136,7 +136,7 @@ func (f *Family) robustChart() *chart {
 
 // balance finds the units of robustChart: states that balance the closed loop,
 // and inputs for which Λ is of the size of Q.
-func (f *Family) balance() {
+func (f *family) balance() {
 	w := &f.w
 	f.stateScale, f.inputScale = w.Floats(f.n), w.Floats(f.m)
 	defer w.Release(w.Mark())
