@@ -114,9 +114,26 @@ func MinEigenvalue(a mat.Matrix) float64 {
 
 // Eigenvalues returns those of a square matrix, or one NaN.
 func Eigenvalues(a mat.Matrix) []complex128 {
-	var eigen mat.Eigen
-	if size := Norm(a); math.IsNaN(size-size) || !eigen.Factorize(a, mat.EigenNone) {
+	if size := Norm(a); math.IsNaN(size - size) {
 		return []complex128{cmplx.NaN()}
+	}
+	n, _ := a.Dims()
+	for seed := range uint64(4) {
+		if values := eigenvaluesOrNil(a); values != nil {
+			return values
+		}
+		turn := Orthogonal(Rand(seed), n)
+		a = Mul(turn.T(), a, turn)
+	}
+	return []complex128{cmplx.NaN()}
+}
+
+// eigenvaluesOrNil guards against gonum v0.17, which panics when its QR iteration stalls.
+func eigenvaluesOrNil(a mat.Matrix) []complex128 {
+	defer func() { _ = recover() }()
+	var eigen mat.Eigen
+	if !eigen.Factorize(a, mat.EigenNone) {
+		return nil
 	}
 	return eigen.Values(nil)
 }
