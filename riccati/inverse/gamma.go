@@ -16,6 +16,7 @@ import (
 // There are many such Γ; this one turns the state as little as it can, so that
 // Q_Γ = 0 gives Γ = 0. One exists unless Q − Q_Γ has more positive, or more
 // negative, eigenvalues than Q. The error then matches stochlq.ErrInfeasible.
+// Surplus eigenvalues below 10⁻⁸ of the weights, as recovered ones have, count as zero.
 func Gamma(q, qGamma mat.Matrix) (*mat.Dense, error) {
 	w := new(dense.Workspace)
 	l := arg.Loader{W: w}
@@ -24,8 +25,8 @@ func Gamma(q, qGamma mat.Matrix) (*mat.Dense, error) {
 	if l.Err != nil {
 		return nil, l.Err
 	}
-	// Eigenvalues at the level of rounding in recovered weights count as zero.
-	zero := 1e-12 * max(weight.Norm(), rest.Norm())
+	size := max(weight.Norm(), rest.Norm())
+	zero := 1e-12 * size
 	rest.Combine(1, weight, -1, rest)
 
 	gamma, unseen := w.Zeros(n, n), w.Identity(n)
@@ -34,6 +35,9 @@ func Gamma(q, qGamma mat.Matrix) (*mat.Dense, error) {
 		name string
 	}{{1, "positive"}, {-1, "negative"}} {
 		from, to := roots(w, rest, side.sign, zero, 0.5), roots(w, weight, side.sign, zero, -0.5)
+		if from.Rows > to.Rows {
+			from = roots(w, rest, side.sign, exactTolerance*size, 0.5)
+		}
 		if from.Rows > to.Rows {
 			return nil, fmt.Errorf("%w: no real Γ exists, as Q − QGamma has %d %s eigenvalues and Q only %d",
 				stochlq.ErrInfeasible, from.Rows, side.name, to.Rows)

@@ -256,6 +256,7 @@ func TestGamma(t *testing.T) {
 	for _, e := range []paper.Example{paper.One(), paper.Two()} {
 		o.Near(t, e.Name, o.Must(inverse.Gamma(e.Q, e.QGamma)), e.Gamma, 1e-13)
 	}
-	_, err := inverse.Gamma(o.Eye(2), o.Diag(2, 0))
+	o.Near(t, "Γ for rounded weights", o.Must(inverse.Gamma(o.Eye(2), o.Diag(1+1e-10, 0.75))), o.Diag(1, 0.5), 1e-13)
+	_, err := inverse.Gamma(o.Eye(2), o.Diag(1+1e-6, 0))
 	o.Fails(t, err, stochlq.ErrInfeasible, "1 negative")
 }
