@@ -49,7 +49,7 @@ func (w *Writer) Write(s stochlq.Sample) error {
 	}
 	finite := true
 	number := func(v float64) {
-		finite = finite && !math.IsNaN(v-v)
+		finite = finite && math.Abs(v) <= math.MaxFloat64
 		row = strconv.AppendFloat(append(row, ','), v, 'g', -1, 64)
 	}
 	row = strconv.AppendInt(row, int64(s.Episode), 10)

@@ -59,3 +59,13 @@ func TestExponentialAndLogarithm(t *testing.T) {
 		t.Error("a negative eigenvalue has a logarithm")
 	}
 }
+
+// On arm64, an inlined test of a product must not see its rounding error.
+func TestProductsAreFinite(t *testing.T) {
+	rng := o.Rand(1)
+	for range 100 {
+		if x, y := rng.Float64(), rng.Float64(); !dense.Finite(x*y) || dense.Finite(x/(y*0)) {
+			t.Fatalf("%v and %v are misjudged", x, y)
+		}
+	}
+}

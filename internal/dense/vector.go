@@ -6,8 +6,9 @@ import (
 	"github.com/stochlq/stochlq/internal/kernel"
 )
 
-// Finite reports whether v is neither infinite nor NaN.
-func Finite(v float64) bool { return v-v == 0 }
+// Finite reports whether v is neither infinite nor NaN. The test v − v = 0 would
+// not do: where v is a product, a fused multiply-add leaves its rounding error.
+func Finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
 
 // PowerOfTwo returns the power of two that is nearest v by ratio, kept well
 // inside the range of float64. Scaling by it is exact. For 0, Inf or NaN it is 1.

@@ -149,6 +149,7 @@ func AddCompensated(hi, lo, a, b *Matrix) {
 
 // TwoSum returns a + b rounded, and the error of that rounding.
 func TwoSum(a, b float64) (sum, lost float64) {
+	a, b = float64(a), float64(b) // rounds a caller's products, which could otherwise be fused
 	sum = a + b
 	part := sum - a
 	return sum, (a - (sum - part)) + (b - part)
