@@ -46,7 +46,7 @@ func TestAgainstKroneckerOracle(t *testing.T) {
 
 func TestLargeWithChosenSolution(t *testing.T) {
 	rng := o.Rand(2)
-	for _, n := range []int{17, 33, 70, 150} {
+	for _, n := range o.Sizes(17, 33, 70, 150) {
 		for i := range 8 {
 			l, want := o.Stable(rng, n, i%2*2, i/2%2 == 1), o.Definite(rng, n)
 			x := o.Must(solve(&lyap.Solver{Method: methods[i/4], Workers: n / 70}, l, o.Scale(-1, l.Apply(want))))
@@ -122,14 +122,23 @@ func TestSingularNamesThePair(t *testing.T) {
 
 // Rounding spreads a defective eigenvalue too far for the pair test; refinement must notice instead.
 func TestDefectiveSingular(t *testing.T) {
-	q := o.Orthogonal(o.Rand(5), 5)
-	jordan := o.Diag(0, 0, 0, -1, -2)
-	jordan.Set(0, 1, 1)
-	jordan.Set(1, 2, 1)
-	_, err := lyap.Solve(lyap.Equation{A: o.Mul(q, jordan, q.T())}, o.Eye(5))
-	o.Fails(t, err, stochlq.ErrSingular)
-	_, err = lyap.SolveSylvester(lyap.Sylvester{A: o.Mul(q, jordan, q.T()), B: o.Mul(q, jordan, q.T())}, o.Eye(5))
-	o.Fails(t, err, stochlq.ErrSingular)
+	rng := o.Rand(5)
+	for i := range 200 {
+		n := 4 + i%5
+		a := o.Scale(-1, o.Eye(n))
+		a.Slice(0, 3, 0, 3).(*mat.Dense).Copy(o.Rows(3, 0, 1, 0, 0, 0, 1, 0, 0, 0))
+		// Integer shears hide the Jordan block, and keep A exactly singular.
+		for range 3 * n {
+			shear, back, at := o.Eye(n), o.Eye(n), rng.Perm(n)
+			shear.Set(at[0], at[1], 1)
+			back.Set(at[0], at[1], -1)
+			a = o.Mul(shear, a, back)
+		}
+		_, err := lyap.Solve(lyap.Equation{A: a}, o.Eye(n))
+		o.Fails(t, err, stochlq.ErrSingular)
+		_, err = lyap.SolveSylvester(lyap.Sylvester{A: a, B: a}, o.Eye(n))
+		o.Fails(t, err, stochlq.ErrSingular)
+	}
 }
 
 func TestNoiseMakesSingularDriftRegular(t *testing.T) {
@@ -187,6 +196,7 @@ func TestNearTheMeanSquareLimit(t *testing.T) {
 
 // Orthogonal noise puts the whole spectrum on a circle, the worst case for GMRES.
 func TestRestartsKeepTheSlowMode(t *testing.T) {
+	o.Long(t)
 	const n = 70
 	rng := o.Rand(15)
 	l, want := o.Stable(rng, n, 0, false), o.Definite(rng, n)
@@ -215,7 +225,7 @@ func TestAccuracy(t *testing.T) {
 func TestReuseAllocatesNothing(t *testing.T) {
 	rng := o.Rand(11)
 	for _, method := range methods {
-		for _, n := range []int{2, 4, 12, 30, 150} {
+		for _, n := range o.Sizes(2, 4, 12, 30, 150) {
 			for i := 0; i < 4 && (method != lyap.Kronecker || n <= 30); i++ {
 				s, x := lyap.Solver{Method: method, Workers: i}, new(mat.SymDense)
 				easy, q := lyap.Equation(o.Stable(rng, n, i%2, i/2 == 1)), o.Eye(n)

@@ -17,7 +17,11 @@ func (s *Solver) factorizeSchur(w *dense.Workspace) error {
 	if err := s.form.Reduce(w); err != nil {
 		return err
 	}
-	s.z, s.driftStable = s.store.Transposed(s.form.Zt), Margin(s.form, s.eq.Discrete) > 0
+	margin := Margin(s.form, s.eq.Discrete)
+	s.z, s.driftStable = s.store.Transposed(s.form.Zt), margin > 0
+	if margin > 4*dense.Eps*s.form.T.Norm() {
+		return nil // no two eigenvalues can make the equation singular
+	}
 	for attempt := 0; ; attempt++ {
 		x, y, singular := schur.NearestPair(w, s.form, s.form, s.eq.Discrete)
 		switch {

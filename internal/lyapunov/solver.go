@@ -134,7 +134,9 @@ func (s *Solver) factorize(w *dense.Workspace, eq Equation) error {
 // without checking it. X must not be Q.
 func (s *Solver) Approximate(w *dense.Workspace, x, q *dense.Matrix, tol float64) error {
 	if s.route == viaPlanar {
-		s.planar.solve(x, q)
+		v, rhs := packed{}, pack(q)
+		s.planar.approximate(&v, &rhs)
+		v.store(x)
 		return nil
 	}
 	defer w.Release(w.Mark())
@@ -151,10 +153,11 @@ func (s *Solver) Approximate(w *dense.Workspace, x, q *dense.Matrix, tol float64
 
 // Solve sets X to the solution, as accurately as the equation allows. X must not be Q.
 func (s *Solver) Solve(w *dense.Workspace, x, q *dense.Matrix) error {
-	if s.route == viaPlanar && s.planar.solve(x, q) {
-		return nil
-	}
 	if s.route == viaPlanar {
+		if v, rhs := (packed{}), pack(q); s.planar.solve(&v, &rhs) {
+			v.store(x)
+			return nil
+		}
 		s.broken = s.factorize(w, s.given)
 	}
 	if s.broken != nil {

@@ -54,3 +54,17 @@ func TestKroneckerRescue(t *testing.T) {
 		t.Error("the limit is called stable")
 	}
 }
+
+// A stiff 2×2 equation is refined where it is. Its integers make the solution exact.
+func TestPlanarRefinement(t *testing.T) {
+	l, want := o.Lyapunov{A: o.Rows(2, -5000, 4999, 5002, -5003)}, o.Rows(2, 3, 1, 1, 2)
+	for tiny, route := range map[float64]route{1: viaPlanar, 0x1p-600: viaKronecker} {
+		var s Solver
+		w, x := new(dense.Workspace), dense.New(2, 2)
+		o.OK(t, s.Factorize(w, equation(l), Auto))
+		o.OK(t, s.Solve(w, x, arg.FromMatrix(o.Scale(-tiny, l.Apply(want)))))
+		if o.Near(t, "X", o.Scale(1/tiny, arg.Dense(nil, x)), want, 2e-16); s.route != route {
+			t.Errorf("route %d, want %d", s.route, route)
+		}
+	}
+}

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/stochlq/stochlq/internal/dense"
-	"gonum.org/v1/gonum/lapack/gonum"
 )
 
 // tiny is negligible in a matrix whose norm Reduce has brought near 1.
@@ -108,33 +107,6 @@ func (f Form) chase(s shiftPair, lo, hi, from, to int) {
 		from++
 	}
 	for k := from; k < to; k++ {
-		at, order, z := k*t.Stride+k-1, 2, 0.0
-		if k+1 < hi {
-			order, z = 3, t.Data[at+2*t.Stride]
-			t.Data[at+2*t.Stride] = 0
-		}
-		r, beta := reflector(order, t.Data[at], t.Data[at+t.Stride], z)
-		t.Data[at], t.Data[at+t.Stride] = beta, 0
-		f.transform(r, k, k, min(k+3, hi)+1)
-	}
-}
-
-// standardize rotates the 2×2 block at k to triangular form, or to equal diagonals.
-func (f Form) standardize(k int) {
-	t := f.T
-	upper, lower := t.Row(k), t.Row(k+1)
-	var cos, sin float64
-	upper[k], upper[k+1], lower[k], lower[k+1], _, _, _, _, cos, sin =
-		gonum.Implementation{}.Dlanv2(upper[k], upper[k+1], lower[k], lower[k+1])
-	rotate := func(x, y []float64) {
-		for j := range x {
-			x[j], y[j] = cos*x[j]+sin*y[j], cos*y[j]-sin*x[j]
-		}
-	}
-	rotate(upper[k+2:], lower[k+2:])
-	rotate(f.Zt.Row(k), f.Zt.Row(k+1))
-	for i := range k {
-		pair := t.Data[i*t.Stride+k:][:2]
-		pair[0], pair[1] = cos*pair[0]+sin*pair[1], cos*pair[1]-sin*pair[0]
+		f.transform(f.collapse(k, k-1, min(3, hi-k+1)), k, k, min(k+3, hi)+1)
 	}
 }

@@ -6,6 +6,8 @@ const (
 	panelWidth = 24
 	// unblockedBelow is the order of the trailing part that fits in cache.
 	unblockedBelow = 72
+	// Up to shortUpTo, the reflectors of the QR sweeps beat those of full length.
+	shortUpTo = 6
 )
 
 // hessenberg reduces T to upper Hessenberg form and sets Zt.
@@ -17,7 +19,8 @@ func (f Form) hessenberg(w *dense.Workspace) {
 	t, z, n := f.T, f.Zt, f.T.Rows
 	z.Zero()
 	z.Shift(1)
-	if n <= 2 {
+	if n <= shortUpTo {
+		f.hessenbergShort()
 		return
 	}
 	blocked := (max(0, n-unblockedBelow) + panelWidth - 1) / panelWidth * panelWidth
@@ -45,6 +48,17 @@ func (f Form) hessenberg(w *dense.Workspace) {
 	for k := blocked - panelWidth; k >= 0; k -= panelWidth {
 		rest := n - k - 1
 		reflectRight(w, z.View(k+1, k+1, rest, rest), v.View(k, k+1, panelWidth, rest), u.View(k, k+1, panelWidth, rest))
+	}
+}
+
+// hessenbergShort clears each column from the bottom up, two elements at a time.
+func (f Form) hessenbergShort() {
+	n := f.T.Rows
+	for j := range n - 2 {
+		for last := n - 1; last > j+1; last -= 2 {
+			first := max(last-2, j+1)
+			f.transform(f.collapse(first, j, last-first+1), first, j+1, n)
+		}
 	}
 }
 

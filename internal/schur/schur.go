@@ -94,6 +94,18 @@ func reflector(order int, x, y, z float64) (r kernel.Reflector, beta float64) {
 	return kernel.Reflector{Order: order, Tau: (beta - x) / beta, V1: y * scale, V2: z * scale}, beta
 }
 
+// collapse reflects order elements of column j of T, from row i down, onto the first.
+func (f Form) collapse(i, j, order int) kernel.Reflector {
+	t := f.T
+	at, z := i*t.Stride+j, 0.0
+	if order == 3 {
+		z, t.Data[at+2*t.Stride] = t.Data[at+2*t.Stride], 0
+	}
+	r, beta := reflector(order, t.Data[at], t.Data[at+t.Stride], z)
+	t.Data[at], t.Data[at+t.Stride] = beta, 0
+	return r
+}
+
 // transform applies r, at row and column k, to both sides of T. Those rows must
 // be zero left of column from, and those columns zero below the first rows rows.
 func (f Form) transform(r kernel.Reflector, k, from, rows int) {
