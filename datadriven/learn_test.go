@@ -118,6 +118,7 @@ func thinned(p inverse.Problem, agents int, seed uint64, record recorder) {
 
 // At 10 Hz a difference quotient would leave an error of about 20% in A.
 func TestErrorFallsWithDataAndHasNoFloor(t *testing.T) {
+	o.Long(t)
 	expert := expertLog(one, 1)
 	errorWith := func(agents int) float64 {
 		return median(9, func(seed uint64) float64 {
@@ -233,6 +234,7 @@ func TestOneAgentAlone(t *testing.T) {
 }
 
 func TestIntervalsCover(t *testing.T) {
+	o.Long(t)
 	const runs = 100
 	for _, p := range []inverse.Problem{one, two} {
 		covered := 0.0

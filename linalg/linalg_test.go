@@ -121,7 +121,7 @@ func checkSchur(t *testing.T, s *linalg.Schur, a mat.Matrix) {
 func TestSchur(t *testing.T) {
 	rng := o.Rand(2)
 	var s linalg.Schur
-	for _, n := range []int{1, 2, 3, 4, 5, 9, 17, 40, 75, 135, 210} {
+	for _, n := range o.Sizes(1, 2, 3, 4, 5, 6, 9, 17, 40, 75, 135, 210) {
 		cycle, jordan, graded := mat.NewDense(n, n, nil), mat.NewDense(n, n, nil), o.Square(rng, n, 1, 0)
 		for i := range n {
 			cycle.Set((i+1)%n, i, 1) // stalls the usual shifts

@@ -241,7 +241,7 @@ func TestWarmStart(t *testing.T) {
 
 func TestReuseAllocatesNothing(t *testing.T) {
 	rng := o.Rand(8)
-	for _, n := range []int{2, 4, 12, 70} {
+	for _, n := range o.Sizes(2, 4, 12, 70) {
 		for i := range 4 {
 			easy := plant(9, n, 1+n/2)
 			if easy.Discrete, easy.QGamma = i/2 == 1, nil; i%2 == 0 {

@@ -99,6 +99,7 @@ func TestExactMatchesClosedForms(t *testing.T) {
 }
 
 func TestWeakConvergence(t *testing.T) {
+	o.Long(t)
 	p := population(200_000)
 	exact := o.Must(sde.Exact(t.Context(), p, sde.Settings{Dt: 1, Steps: 1, Seed: 5}))
 	for _, scheme := range []sde.Scheme{sde.Exponential, sde.Euler} {
@@ -113,6 +114,7 @@ func TestWeakConvergence(t *testing.T) {
 }
 
 func TestAverageApproachesTheMeanField(t *testing.T) {
+	o.Long(t)
 	got := order([]float64{10, 100, 1000, 10_000}, func(agents float64) (sum float64) {
 		for seed := range uint64(40) {
 			p, s := population(1), sde.Settings{Dt: 0.02, Steps: 50, Every: 50, Seed: seed}

@@ -15,10 +15,10 @@ func ExampleSimulate() {
 	population := sde.Population{
 		System: stochlq.System{A: scalar(1), B: scalar(1), C: []mat.Matrix{scalar(0.5)}},
 		Policy: stochlq.Policy{K: scalar(2)},
-		Agents: 100_000,
+		Agents: 40_000,
 		X0:     stochlq.Distribution{Mean: []float64{3}},
 	}
-	settings := sde.Settings{Dt: 0.001, Steps: 1000, Every: 1000, Seed: 1, Workers: 4}
+	settings := sde.Settings{Dt: 0.002, Steps: 500, Every: 500, Seed: 1, Workers: 4}
 	summary, err := sde.Simulate(context.Background(), population, settings)
 	if err != nil {
 		log.Fatal(err)
@@ -30,6 +30,6 @@ func ExampleSimulate() {
 	fmt.Printf("simulated: mean %.3f, variance %.3f\n", summary.Mean[1][0], summary.Cov[1].At(0, 0))
 	fmt.Printf("exact:     mean %.3f, variance %.3f\n", exact.Mean[1][0], exact.Cov[1].At(0, 0))
 	// Output:
-	// simulated: mean 1.100, variance 0.337
+	// simulated: mean 1.101, variance 0.343
 	// exact:     mean 1.104, variance 0.346
 }

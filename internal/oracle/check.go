@@ -35,10 +35,25 @@ func Fails(t testing.TB, err, want error, words ...string) {
 
 // OK stops the test at an error.
 func OK(t testing.TB, err error) {
-	t.Helper()
 	if err != nil {
+		t.Helper() // only here: it would outweigh a small solve in a benchmark's loop
 		t.Fatal(err)
 	}
+}
+
+// Long skips a test under -short, which CI uses where arithmetic is emulated or instrumented.
+func Long(t testing.TB) {
+	if testing.Short() {
+		t.Skip("too long for -short")
+	}
+}
+
+// Sizes returns its arguments, but under -short without the last.
+func Sizes(sizes ...int) []int {
+	if testing.Short() {
+		return sizes[:len(sizes)-1]
+	}
+	return sizes
 }
 
 // Must returns v. At an error it panics, which fails the test with the caller's line in the trace.
