@@ -20,7 +20,7 @@ func Balance(m *Matrix, d []float64) (changed bool) {
 				col += math.Abs(m.Data[k])
 			}
 			size := RowOf(row).AbsSum()
-			if size <= 4*col && col <= 4*size {
+			if size <= 8*col && col <= 8*size {
 				continue
 			}
 			f := PowerOfTwo(math.Sqrt(size) / math.Sqrt(col))

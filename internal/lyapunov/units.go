@@ -96,10 +96,15 @@ func (s *Solver) leave(w *dense.Workspace, x *dense.Matrix, factor float64) erro
 // Rescale multiplies a solution by up/down, for powers of four whose ratio may
 // itself be out of range. It fails if the product is.
 func Rescale(x *dense.Matrix, up, down float64) error {
-	nonzero, root := x.AbsSum() != 0, math.Sqrt(up)/math.Sqrt(down)
-	x.Scale(root, x)
-	x.Scale(root, x)
-	if size := x.AbsSum(); !dense.Finite(size) || nonzero && size < 0x1p-1010 {
+	size := x.AbsSum()
+	nonzero := size != 0
+	if up != down {
+		root := math.Sqrt(up) / math.Sqrt(down)
+		x.Scale(root, x)
+		x.Scale(root, x)
+		size = x.AbsSum()
+	}
+	if !dense.Finite(size) || nonzero && size < 0x1p-1010 {
 		return errRange
 	}
 	return nil

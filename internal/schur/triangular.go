@@ -52,6 +52,10 @@ func Sylvester(w *dense.Workspace, a, b, c *dense.Matrix, discrete bool) {
 // Lyapunov is Sylvester for A = B = T and a symmetric C, at half the cost.
 func Lyapunov(w *dense.Workspace, t, c *dense.Matrix, discrete bool) {
 	n := t.Rows
+	if n == 2 && !discrete {
+		solvePlanar(diagonalBlock(t, 0, 2), diagonalBlock(c, 0, 2)).store(c.Row(0), c.Row(1), 0, 1)
+		return
+	}
 	if n <= leafSize {
 		substitute(w, t, t, c, discrete, true)
 		return
@@ -111,9 +115,12 @@ func substitute(w *dense.Workspace, a, b, c *dense.Matrix, discrete, symmetric b
 			}
 			right, rhs := diagonalBlock(b, j, q), block{upper[j], upper[last], lower[j], lower[last]}
 			var x block
-			if discrete {
+			switch {
+			case discrete:
 				x = solveBlock(left, right, rhs.plus(-1, left.times(known)), p, q, true)
-			} else {
+			case symmetric && j == i && p == 2:
+				x = solvePlanar(right, rhs.plus(-1, known))
+			default:
 				x = solveBlock(left, right, rhs.plus(-1, known), p, q, false)
 			}
 			if symmetric && j == i {
@@ -125,70 +132,6 @@ func substitute(w *dense.Workspace, a, b, c *dense.Matrix, discrete, symmetric b
 			}
 		}
 	}
-}
-
-// block is the 2×2 matrix (a b; c d). A block with one row or column repeats it,
-// and a diagonal block of order 1 is a multiple of the identity.
-type block struct{ a, b, c, d float64 }
-
-func diagonalBlock(t *dense.Matrix, i, order int) block {
-	if order == 1 {
-		return block{a: t.At(i, i), d: t.At(i, i)}
-	}
-	return block{t.At(i, i), t.At(i, i+1), t.At(i+1, i), t.At(i+1, i+1)}
-}
-
-func (x block) transposed() block { return block{x.a, x.c, x.b, x.d} }
-
-func (x block) plus(f float64, y block) block {
-	return block{x.a + f*y.a, x.b + f*y.b, x.c + f*y.c, x.d + f*y.d}
-}
-
-func (x block) times(y block) block {
-	return block{x.a*y.a + x.b*y.c, x.a*y.b + x.b*y.d, x.c*y.a + x.d*y.c, x.c*y.b + x.d*y.d}
-}
-
-func (x block) store(upper, lower []float64, j, last int) {
-	lower[last], lower[j], upper[last], upper[j] = x.d, x.c, x.b, x.a
-}
-
-// solveBlock solves LX + XR = C, or LXR − X = C, for L of order p and R of order q.
-func solveBlock(l, r, c block, p, q int, discrete bool) block {
-	if p == 2 && q == 2 {
-		s := smallSystem{
-			{l.a + r.a, r.c, l.b, 0, c.a},
-			{r.b, l.a + r.d, 0, l.b, c.b},
-			{l.c, 0, l.d + r.a, r.c, c.c},
-			{0, l.c, r.b, l.d + r.d, c.d},
-		}
-		if discrete {
-			s = smallSystem{
-				{l.a*r.a - 1, l.a * r.c, l.b * r.a, l.b * r.c, c.a},
-				{l.a * r.b, l.a*r.d - 1, l.b * r.b, l.b * r.d, c.b},
-				{l.c * r.a, l.c * r.c, l.d*r.a - 1, l.d * r.c, c.c},
-				{l.c * r.b, l.c * r.d, l.d * r.b, l.d*r.d - 1, c.d},
-			}
-		}
-		x := s.solve(4, 0)
-		return block{x[0], x[1], x[2], x[3]}
-	}
-	// One side is scalar, so the equation is MX = C or XM = C. The off-diagonal
-	// elements of M differ in sign, so its determinant suffers no cancellation.
-	m := l.plus(1, r)
-	if discrete {
-		m = l.times(r).plus(-1, block{a: 1, d: 1})
-	}
-	if p == q {
-		x := c.a / m.a
-		return block{x, x, x, x}
-	}
-	scale := 1 / (math.Abs(m.a) + math.Abs(m.b) + math.Abs(m.c))
-	m = block{}.plus(scale, m)
-	inverse := block{}.plus(scale/(m.a*m.d-m.b*m.c), block{m.d, -m.b, -m.c, m.a})
-	if p == 2 {
-		return inverse.times(c)
-	}
-	return c.times(inverse)
 }
 
 // NearestPair returns the eigenvalues of a and b that bring the Sylvester
