@@ -25,6 +25,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"sync"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
@@ -76,9 +77,13 @@ func (s *Solution) Policy() stochlq.Policy {
 	return policy
 }
 
+// spares keeps the solvers of Solve: for a small problem, a new workspace costs as much as the work.
+var spares = sync.Pool{New: func() any { return &Solver{once: true} }}
+
 // Solve returns the solution of p.
 func Solve(p Problem) (*Solution, error) {
-	s, dst := Solver{once: true}, new(Solution)
+	s, dst := spares.Get().(*Solver), new(Solution)
+	defer spares.Put(s)
 	if err := s.SolveTo(dst, p); err != nil {
 		return nil, err
 	}

@@ -2,8 +2,10 @@ package riccati_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
+	"sync"
 	"testing"
 
 	"github.com/stochlq/stochlq"
@@ -299,4 +301,25 @@ func TestWellPosed(t *testing.T) {
 	o.Fails(t, err, stochlq.ErrInfeasible, "not strictly")
 	_, err = riccati.WellPosed(problem(o.Diag(1), o.Diag(0), o.Eye(1), o.Eye(1)))
 	o.Fails(t, err, stochlq.ErrNotStabilizable)
+}
+
+func TestConcurrentSolvesDoNotDependOnEarlierOnes(t *testing.T) {
+	var group sync.WaitGroup
+	for worker := range 4 {
+		group.Add(1)
+		go func() {
+			defer group.Done()
+			for i := range 12 {
+				p, want := plant(uint64(worker), 2+(5*i+worker)%11, 2), new(riccati.Solution)
+				if _, err := riccati.Solve(riccati.Problem{System: p.System}); err == nil {
+					t.Error("a problem without weights is solved")
+				}
+				got, err := riccati.Solve(p)
+				if err := errors.Join(err, new(riccati.Solver).SolveTo(want, p)); err != nil || !mat.Equal(got.P, want.P) {
+					t.Errorf("worker %d, case %d: the answer differs from a new solver's; error %v", worker, i, err)
+				}
+			}
+		}()
+	}
+	group.Wait()
 }
