@@ -27,7 +27,7 @@ func recovery(b *testing.B, name string, run func() (*inverse.Result, error)) {
 		for b.Loop() {
 			miss = o.Must(run()).GainError
 		}
-		b.ReportMetric(miss, "relerr")
+		reportDigits(b, miss)
 	})
 }
 
@@ -78,7 +78,7 @@ func BenchmarkLearn(b *testing.B) {
 			for b.Loop() {
 				result = o.Must(datadriven.Learn(b.Context(), &shown, &probe, datadriven.Settings{}))
 			}
-			b.ReportMetric(o.Must(inverse.RoundTrip(p, result.Cost())), "relerr")
+			b.ReportMetric(100*o.Must(inverse.RoundTrip(p, result.Cost())), "roundtrip-%")
 		})
 	}
 }

@@ -3,6 +3,7 @@ package bench
 import (
 	"errors"
 	"fmt"
+	"math"
 	"runtime"
 	"testing"
 
@@ -28,8 +29,13 @@ func lyapunov(b *testing.B, s *lyap.Solver, l o.Lyapunov, refactorize bool) {
 		}
 		o.OK(b, s.SolveTo(x, identity))
 	}
-	b.ReportMetric(miss, "relerr")
+	reportDigits(b, miss)
 	b.ReportMetric(held/1e6, "MB-reserved")
+}
+
+// reportDigits reports a relative error in a form that go test does not print as zero.
+func reportDigits(b *testing.B, relativeError float64) {
+	b.ReportMetric(-math.Log10(max(relativeError, 0x1p-53)), "digits")
 }
 
 func heap() float64 {

@@ -54,7 +54,7 @@ func BenchmarkRiccati(b *testing.B) {
 					p.A, other = other, p.A
 					o.OK(b, s.SolveTo(dst, p))
 				}
-				b.ReportMetric(miss, "relerr")
+				reportDigits(b, miss)
 			})
 		}
 	}
