@@ -4,8 +4,8 @@
 //	apt-get install gcc libslicot-dev libopenblas-dev
 //
 // Each figure is the shortest time over several alternating rounds, so that a
-// busy spell of the machine cannot favour one side. To compare the AVX2 kernels,
-// set STOCHLQ_ISA=avx2 and OPENBLAS_CORETYPE=Haswell.
+// busy spell of the machine cannot favour one side. OpenBLAS is told to use the
+// same instruction set as ours, so STOCHLQ_ISA=avx2 compares the AVX2 kernels.
 package main
 
 import (
@@ -106,6 +106,16 @@ func timeOurs(run func() error) (float64, error) {
 	return best, nil
 }
 
+// peerEnvironment gives OpenBLAS one thread and our instruction set. It drops
+// inherited settings, which could hold the peers to slower kernels.
+func peerEnvironment() []string {
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "OPENBLAS_") })
+	if core, ok := map[string]string{"avx512": "SkylakeX", "avx2": "Haswell"}[kernel.InstructionSet()]; ok {
+		env = append(env, "OPENBLAS_CORETYPE="+core)
+	}
+	return append(env, "OPENBLAS_NUM_THREADS=1")
+}
+
 func timePeer(program, job string, s stochlq.System) (ns float64, core string, err error) {
 	n, _ := s.A.Dims()
 	input, err := binary.Append(nil, binary.NativeEndian, slices.Concat(arg.FromMatrix(s.A.T()).Data, o.Mul(s.B, s.B.T()).RawMatrix().Data))
@@ -113,7 +123,7 @@ func timePeer(program, job string, s stochlq.System) (ns float64, core string, e
 		return 0, "", err
 	}
 	peer := exec.Command(program, job, fmt.Sprint(n), fmt.Sprint(roundTime.Seconds()))
-	peer.Stdin, peer.Env = bytes.NewReader(input), append(os.Environ(), "OPENBLAS_NUM_THREADS=1")
+	peer.Stdin, peer.Env = bytes.NewReader(input), peerEnvironment()
 	output, err := peer.Output()
 	if err != nil {
 		return 0, "", fmt.Errorf("%s at n = %d: %w", job, n, err)
