@@ -32,7 +32,8 @@ func (x block) standard() (_ block, cos, sin float64) {
 		return x, 1, 0
 	}
 	half, skew := (x.a-x.d)/2, x.b-x.c
-	mean := math.Sqrt(math.Abs(x.b)) * math.Sqrt(math.Abs(x.c)) // of the magnitudes of b and c
+	// The conversion keeps this geometric mean out of fused subtractions, whose signs could contradict the comparison.
+	mean := float64(math.Sqrt(math.Abs(x.b)) * math.Sqrt(math.Abs(x.c)))
 	opposite := x.b != 0 && x.b < 0 != (x.c < 0)
 	if !opposite || math.Abs(half) >= mean {
 		root, product := length(half, mean), mean
