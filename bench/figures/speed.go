@@ -60,7 +60,7 @@ func drawSpeed(folder, page string) error {
 				addLine(p, name, points, style)
 			}
 		}
-		p.Y.Min, p.Y.Max = 0.6, 45 // with room for the legend
+		p.Y.Min, p.Y.Max = 0.7, 80 // with room for the legend
 		panels = append(panels, p)
 	}
 	if err != nil {
