@@ -100,12 +100,29 @@ func (l *Loader) Matrix(name string, a mat.Matrix, rows, cols int) *dense.Matrix
 		return nil
 	}
 	dst := l.W.Matrix(rows, cols)
-	Copy(dst, a)
-	if !dst.Finite() {
+	if !dense.Finite(copyAndSum(dst, a)) {
 		l.notFinite(name, a)
 		return nil
 	}
 	return dst
+}
+
+// copyAndSum copies a into dst and returns the sum of its magnitudes. For a few
+// elements, one loop is cheaper than the calls of two kernels.
+func copyAndSum(dst *dense.Matrix, a mat.Matrix) (sum float64) {
+	from, ok := a.(*mat.Dense)
+	if !ok || dst.Rows*dst.Cols > 8 {
+		Copy(dst, a)
+		return dst.AbsSum()
+	}
+	for i := range dst.Rows {
+		row := dst.Row(i)
+		for j, v := range from.RawRowView(i) {
+			row[j] = v
+			sum += math.Abs(v)
+		}
+	}
+	return sum
 }
 
 func (l *Loader) notFinite(name string, a mat.Matrix) {
