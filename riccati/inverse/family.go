@@ -37,7 +37,11 @@ const exactTolerance = 1e-8
 
 // NewFamily returns the family for p. It ignores the prior of s.
 func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
-	f := &family{semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
+	return newFamily(ctx, dense.Workspace{}, p, s)
+}
+
+func newFamily(ctx context.Context, w dense.Workspace, p Problem, s Settings) (*Family, error) {
+	f := &family{expert: expert{w: w}, semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
 	if err := f.load(p); err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ package inverse
 import (
 	"context"
 	"fmt"
+	"sync"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
@@ -122,12 +123,20 @@ func (r *Result) Cost() stochlq.Cost {
 // The error matches stochlq.ErrUnstable if the gains do not stabilize, and
 // stochlq.ErrInfeasible if no weights that the settings allow come within the tolerance.
 func Recover(ctx context.Context, p Problem, s Settings) (*Result, error) {
-	f, err := NewFamily(ctx, p, s)
+	spare := spares.Get().(*dense.Workspace)
+	defer spares.Put(spare)
+	spare.Release(dense.Mark{})
+	fam, err := newFamily(ctx, *spare, p, s)
 	if err != nil {
 		return nil, err
 	}
-	return f.Nearest(ctx, s.Prior)
+	result, err := fam.Nearest(ctx, s.Prior)
+	*spare = fam.f.w // as it has grown
+	return result, err
 }
+
+// spares keeps the workspaces of Recover: for a small problem, a new one costs a fifth of the work.
+var spares = sync.Pool{New: func() any { return new(dense.Workspace) }}
 
 // RoundTrip solves the forward problem for cost on the system of p, and returns
 // the relative distance of its gains from those of p: see Result.GainError.

@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"reflect"
 	"runtime"
+	"sync"
 	"testing"
 
 	"github.com/stochlq/stochlq"
@@ -259,4 +261,27 @@ func TestGamma(t *testing.T) {
 	o.Near(t, "Γ for rounded weights", o.Must(inverse.Gamma(o.Eye(2), o.Diag(1+1e-10, 0.75))), o.Diag(1, 0.5), 1e-13)
 	_, err := inverse.Gamma(o.Eye(2), o.Diag(1+1e-6, 0))
 	o.Fails(t, err, stochlq.ErrInfeasible, "1 negative")
+}
+
+func TestConcurrentRecoveriesDoNotDependOnEarlierOnes(t *testing.T) {
+	var group sync.WaitGroup
+	for worker := range 4 {
+		group.Add(1)
+		go func() {
+			defer group.Done()
+			var got, want []*inverse.Result
+			for i := range 6 {
+				p := expert(o.Plant(o.Rand(uint64(worker)), 2+(3*i+worker)%5, 2, 0.1))
+				if _, err := inverse.Recover(t.Context(), p, inverse.Settings{Tolerance: -1}); err == nil {
+					t.Error("a negative tolerance is accepted")
+				}
+				got = append(got, o.Must(inverse.Recover(t.Context(), p, inverse.Settings{})))
+				want = append(want, o.Must(o.Must(inverse.NewFamily(t.Context(), p, inverse.Settings{})).Nearest(t.Context(), nil)))
+			}
+			if !reflect.DeepEqual(got, want) {
+				t.Errorf("worker %d: the answers differ from those of new families", worker)
+			}
+		}()
+	}
+	group.Wait()
 }
