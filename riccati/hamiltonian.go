@@ -95,6 +95,7 @@ func (s *Solver) startBySign(p *dense.Matrix, eq *equation, tol float64) bool {
 		return s.tick(0) && solveOrderTwo(p, z)
 	}
 	inverse, definite := w.Matrix(2*n, 2*n), n > 8 && isDefinite(w, z, eq.r)
+	multiplyToFinish := n <= 8 && tol < 1e-4
 	for step, square := 0, z.SquareSum(); step < maxSteps; step++ {
 		if definite {
 			invertDefinite(w, inverse, z)
@@ -114,12 +115,36 @@ func (s *Solver) startBySign(p *dense.Matrix, eq *equation, tol float64) bool {
 			return false
 		}
 		// After many steps, the rounding without pivots calls for a Newton step anyway.
-		if change <= tol || definite && step >= 6 && change <= 1e-4 {
+		done := change <= tol || definite && step >= 6 && change <= 1e-4
+		if done || multiplyToFinish && change < 0.2 && s.finishSign(z, tol) {
 			z.Shift(-1)
 			return fromSubspace(w, p, z)
 		}
 	}
 	return false
+}
+
+// finishSign takes a z near its sign the rest of the way by the cubic Newton–Schulz
+// step Z ← Z + Z(½E + ⅜E²), with E = I − Z². For a small matrix, those products are
+// quicker than an inverse. If it reports false, z still has the same sign.
+func (s *Solver) finishSign(z *dense.Matrix, tol float64) bool {
+	w := &s.w
+	defer w.Release(w.Mark())
+	identity, defect, series := w.Identity(z.Rows), w.Matrix(z.Rows, z.Rows), w.Matrix(z.Rows, z.Rows)
+	for limit := 0.5; ; {
+		w.Mul(defect, -1, z, z, 0)
+		defect.Add(1, identity)
+		size := defect.Norm()
+		if !(size < limit) || !s.tick(size/2) {
+			return false
+		}
+		series.Combine(0.5, identity, 0.375, defect)
+		w.Mul(z, 1, w.Product(z, defect), series, 1)
+		if size*size*size <= tol*tol {
+			return true
+		}
+		limit = size / 2
+	}
 }
 
 // isDefinite reports whether the Hamiltonian (A, −G; −Q, −Aᵀ) comes from safely

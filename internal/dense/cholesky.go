@@ -47,9 +47,27 @@ func (w *Workspace) DiagonallyAbove(a *Matrix, margin float64) bool {
 	for i := range c.Rows {
 		c.Data[i*c.Stride+i] *= 1 - margin
 	}
-	ok := w.Cholesky(c)
+	ok := c.Rows <= 8 && positivePivots(c) || c.Rows > 8 && w.Cholesky(c)
 	w.Release(mark)
 	return ok
+}
+
+// positivePivots is the test that Cholesky makes, without the square roots that
+// a small matrix would spend its time waiting for. It spoils a.
+func positivePivots(a *Matrix) bool {
+	for i := range a.Rows {
+		above := a.Row(i)
+		if !(above[i] > 0) {
+			return false
+		}
+		for k := i + 1; k < len(above); k++ {
+			row, f := a.Row(k), above[k]/above[i]
+			for j := k; j < len(above); j++ {
+				row[j] -= f * above[j]
+			}
+		}
+	}
+	return true
 }
 
 // SolveUpper overwrites x with U⁻¹x, for the upper triangle U of u's leading block.

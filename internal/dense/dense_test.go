@@ -14,7 +14,7 @@ func out(a *dense.Matrix) *mat.Dense { return arg.Dense(nil, a) }
 
 func TestInversesAndCongruence(t *testing.T) {
 	rng := o.Rand(1)
-	for _, n := range []int{1, 5, 16, 17, 29, 130, 210} {
+	for _, n := range []int{1, 5, 8, 9, 16, 17, 29, 130, 210} {
 		w := &dense.Workspace{Workers: 2}
 		a, definite := o.Orthogonal(rng, n), o.Definite(rng, n)
 		o.Near(t, fmt.Sprint("the inverse at ", n), out(w.Inverse(arg.FromMatrix(a))), a.T(), 1e-12)
