@@ -94,6 +94,7 @@ type evaluation struct {
 	loop      lyapunov.Equation
 	weight    *dense.Matrix // of the state in the closed loop
 	residual  *dense.Matrix
+	terms     float64       // the size of what the residual sums
 	inverse   *dense.Matrix // of Λ
 	condition float64       // of Λ
 }
@@ -160,8 +161,8 @@ func (s *Solver) evaluate(e *evaluation, eq *equation, a *answer) bool {
 	e.loop, e.weight, e.residual = s.closeLoop(eq, a.k), eq.closedWeight(w, a.k), w.Matrix(a.p.Rows, a.p.Rows)
 	e.loop.Apply(w, e.residual, a.p)
 	e.residual.Add(1, e.weight)
-	terms := e.loop.Norm()*a.p.Norm() + e.weight.Norm() + eq.q.Norm()
-	a.residual = dense.Ratio(e.residual.Norm(), terms)
+	e.terms = e.loop.Norm()*a.p.Norm() + e.weight.Norm() + eq.q.Norm()
+	a.residual = dense.Ratio(e.residual.Norm(), e.terms)
 	return true
 }
 

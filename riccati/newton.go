@@ -68,9 +68,10 @@ func (s *Solver) polish(a *answer, eq *equation, patient bool) outcome {
 	}
 	w := &s.w
 	defer s.release(s.mark())
-	change, lastK := w.Matrix(a.p.Rows, a.p.Rows), w.Zeros(a.k.Rows, a.k.Cols)
+	change, next, lastK := w.Matrix(a.p.Rows, a.p.Rows), w.Matrix(a.p.Rows, a.p.Rows), w.Zeros(a.k.Rows, a.k.Cols)
 	start := s.mark()
-	best, moved, relative, stalls, converged := math.Inf(1), math.Inf(1), 1.0, 0, false
+	best, bestResidual, moved := math.Inf(1), math.Inf(1), math.Inf(1)
+	relative, stalls, converged := 1.0, 0, false
 	for step := 0; ; step++ {
 		s.release(start)
 		var e evaluation
@@ -86,30 +87,57 @@ func (s *Solver) polish(a *answer, eq *equation, patient bool) outcome {
 		lastK.Copy(a.k)
 		atRest := moved <= 1e-12*scale && !patient || moved <= 4*dense.Eps*scale || moved > 0.9*movedBefore
 		exhausted := stalls >= maxStalls && (atRest || relative > dense.Eps) || step == maxSteps || stalls > 0 && relative < 1e-13 && atRest
+		// Where Λ is singular, P can converge while K is still made of its errors.
+		undetermined := func() bool { return relative < 1e-3 && !eq.determinesGain(w, e.inverse, a.p, change) }
 		if converged && atRest || exhausted && relative <= 1e-11 {
-			return s.judge(e.loop, 4*moved+(16*dense.Eps+8*relative)*scale, scale)
+			if a.residual = dense.Ratio(e.residual.Norm(), e.terms); a.residual < 1e-10 && !undetermined() {
+				return s.judge(s.closeLoop(eq, a.k), 4*moved+(16*dense.Eps+8*relative)*scale, scale)
+			}
 		}
-		if exhausted || !dense.Finite(a.residual) || !s.tick(a.residual) {
-			return lost
-		}
-		if !s.newtonStep(change, &e, patient) {
-			if a.residual < 1e-13 && patient {
+		stuck := exhausted || !dense.Finite(a.residual) || !s.tick(a.residual)
+		if stuck || !s.newtonStep(next, &e, patient) {
+			switch {
+			case undetermined():
+				return singularLambda
+			case !stuck && patient && a.residual < 1e-13:
 				return marginal
 			}
 			return lost
 		}
+		change, next = next, change
 		a.p.Add(1, change)
 
-		size, previous := change.Norm(), relative
+		size, residual, previous := change.Norm(), e.residual.Norm(), relative
 		if eq.q.AbsSum() == 0 && a.p.Norm() < 1e-8*size {
 			a.p.Zero() // which no relative test would ever accept
 		}
 		relative = dense.Ratio(size, a.p.Norm()+dense.Eps*dense.Ratio(eq.q.Norm(), e.loop.Norm()))
 		converged = relative <= dense.Eps || relative*relative <= 1e-24*min(previous, 1) && (step > 0 || !patient)
-		if stalls++; size < 0.9*best {
+		// From afar, the steps can grow for a long time while the residual falls.
+		if stalls++; size < 0.9*best || patient && relative > 1e-11 && residual < bestResidual/2 {
 			best, stalls = size, 0
 		}
+		bestResidual = min(bestResidual, residual)
 	}
+}
+
+// determinesGain reports whether Λ, of the given inverse, stays invertible when
+// P is off by its rounding and its last change. The answer ignores all units.
+func (eq *equation) determinesGain(w *dense.Workspace, inverse, p, change *dense.Matrix) bool {
+	defer w.Release(w.Mark())
+	pDoubt, lambdaDoubt := w.Abs(change), w.Scaled(dense.Eps, w.Abs(eq.r))
+	pDoubt.AddAbs(dense.Eps, p)
+	through := func(d *dense.Matrix) {
+		defer w.Release(w.Mark())
+		w.Congruence(lambdaDoubt, 1, w.Abs(d), pDoubt, 1)
+	}
+	if eq.discrete {
+		through(eq.B)
+	}
+	for _, d := range eq.D {
+		through(d)
+	}
+	return dense.Inner(w.Abs(inverse), lambdaDoubt) < 0.01
 }
 
 func (s *Solver) newtonStep(change *dense.Matrix, e *evaluation, exact bool) bool {

@@ -19,6 +19,10 @@
 // gains stabilize. Otherwise the error matches one of stochlq.ErrInput,
 // ErrNotStabilizable, ErrNoSolution, ErrBoundary, ErrSingularLambda,
 // ErrNoConvergence and ErrOverflow.
+//
+// A solution that float64 cannot certify is refused too: when rounding P would
+// change Λ⁻¹ by a percent, or rounding K could undo the closed loop's stability.
+// That can happen with a singular Q and an R below about 10⁻⁸ of it.
 package riccati
 
 import (

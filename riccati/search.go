@@ -129,13 +129,13 @@ func (s *Solver) explain(result outcome, a *answer, eq *equation) error {
 		if err != nil {
 			return err
 		}
-		return &stochlq.ModeError{Fault: stochlq.ErrBoundary, Reason: "the closed loop keeps an undamped mode, which the cost does not see",
+		return &stochlq.ModeError{Fault: stochlq.ErrBoundary, Reason: "the closed loop keeps a mode that is undamped, to within the precision of the gain",
 			Modes: []complex128{lyapunov.Slowest(form, eq.discrete)}}
 	}
 	if mode, found := eq.undampedMode(w); found {
 		return &stochlq.ModeError{Fault: stochlq.ErrNoSolution, Reason: "the Hamiltonian system has an undamped mode", Modes: []complex128{mode}}
 	}
-	return fmt.Errorf("%w found, although the system is stabilizable: the cost has no minimum, nor a saddle point within reach", stochlq.ErrNoSolution)
+	return fmt.Errorf("%w found, although the system is stabilizable: the cost has no minimum or saddle point that float64 can resolve", stochlq.ErrNoSolution)
 }
 
 // undampedMode returns an eigenvalue of a noise-free equation's Hamiltonian that

@@ -53,6 +53,13 @@ func (a *Matrix) AddAbs(alpha float64, b *Matrix) {
 	}
 }
 
+// Abs returns |a|, elementwise.
+func (w *Workspace) Abs(a *Matrix) *Matrix {
+	abs := w.Zeros(a.Rows, a.Cols)
+	abs.AddAbs(1, a)
+	return abs
+}
+
 // Reciprocals returns 1/d, elementwise.
 func (w *Workspace) Reciprocals(d []float64) []float64 {
 	r := w.Floats(len(d))
