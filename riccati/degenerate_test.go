@@ -71,3 +71,13 @@ func checkStabilizingSolution(t *testing.T, p riccati.Problem, got *riccati.Solu
 		t.Errorf("margin %g and residual %g, reported as %g, for A = %v", margin, residual, got.Residual, mat.Formatted(p.A, mat.FormatPython()))
 	}
 }
+
+func TestWarmStartReachesASolutionOfZero(t *testing.T) {
+	p := problem(o.Square(o.Rand(1), 3, 0.5, -2), o.Rows(3, 1, 2, 3), o.Eye(3), o.Eye(1))
+	s, got := riccati.Solver{WarmStart: true}, new(riccati.Solution)
+	o.OK(t, s.SolveTo(got, p))
+	p.Q = o.Diag(0, 0, 0)
+	if o.OK(t, s.SolveTo(got, p)); o.Norm(got.P) != 0 || o.Norm(got.K) != 0 {
+		t.Errorf("a stable system without state cost has P = %v", mat.Formatted(got.P))
+	}
+}

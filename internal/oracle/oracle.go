@@ -184,8 +184,19 @@ func (l Lyapunov) Solve(q mat.Matrix) *mat.Dense {
 }
 
 // Margin returns the margin of mean-square stability, from the eigenvalues of L.
+// Without noise it takes those of A, which are far better conditioned.
 func (l Lyapunov) Margin() float64 {
 	margin := math.Inf(1)
+	if len(l.C) == 0 {
+		for _, v := range Eigenvalues(l.A) {
+			if l.Discrete {
+				margin = min(margin, 1-cmplx.Abs(v))
+			} else {
+				margin = min(margin, -real(v))
+			}
+		}
+		return margin
+	}
 	for _, v := range Eigenvalues(l.Matrix()) {
 		if l.Discrete {
 			margin = min(margin, 1-math.Sqrt(cmplx.Abs(v+1)))
