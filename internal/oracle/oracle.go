@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/stochlq/stochlq"
 	"gonum.org/v1/gonum/mat"
@@ -187,7 +188,7 @@ func (l Lyapunov) Solve(q mat.Matrix) *mat.Dense {
 // Without noise it takes those of A, which are far better conditioned.
 func (l Lyapunov) Margin() float64 {
 	margin := math.Inf(1)
-	if len(l.C) == 0 {
+	if !slices.ContainsFunc(l.C, func(c mat.Matrix) bool { return Norm(c) != 0 }) {
 		for _, v := range Eigenvalues(l.A) {
 			if l.Discrete {
 				margin = min(margin, 1-cmplx.Abs(v))
