@@ -41,13 +41,17 @@ func (w *Workspace) PositiveDefinite(a *Matrix) bool { return w.DiagonallyAbove(
 
 // DiagonallyAbove reports whether a − margin·diag(a) is positive definite.
 // The answer does not depend on the units of the rows and columns.
-func (w *Workspace) DiagonallyAbove(a *Matrix, margin float64) bool {
+func (w *Workspace) DiagonallyAbove(a *Matrix, margin float64) (ok bool) {
 	mark := w.Mark()
 	c := w.Clone(a)
 	for i := range c.Rows {
 		c.Data[i*c.Stride+i] *= 1 - margin
 	}
-	ok := c.Rows <= 8 && positivePivots(c) || c.Rows > 8 && w.Cholesky(c)
+	if c.Rows <= 8 {
+		ok = positivePivots(c)
+	} else {
+		ok = w.Cholesky(c)
+	}
 	w.Release(mark)
 	return ok
 }

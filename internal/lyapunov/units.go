@@ -46,8 +46,7 @@ func (s *Solver) balanceNoisy(w *dense.Workspace) {
 	defer w.Release(w.Mark())
 	n := s.eq.A.Rows
 	// Noise scales like the square root of a rate.
-	weight, sizes := 1.0, w.Zeros(n, n)
-	sizes.AddAbs(1, s.eq.A)
+	weight, sizes := 1.0, w.Abs(s.eq.A)
 	if rate := sizes.Trace() / float64(n); rate > 0 && !s.eq.Discrete {
 		weight = math.Sqrt(rate)
 	}

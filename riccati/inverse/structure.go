@@ -140,10 +140,7 @@ func (f *family) balance() {
 	w := &f.w
 	f.stateScale, f.inputScale = w.Floats(f.n), w.Floats(f.m)
 	defer w.Release(w.Mark())
-	sizes, b, k := w.Zeros(f.n, f.n), w.Zeros(f.n, f.m), w.Zeros(f.m, f.n)
-	sizes.AddAbs(1, f.A)
-	b.AddAbs(1, f.B)
-	k.AddAbs(1, f.k)
+	sizes, b, k := w.Abs(f.A), w.Abs(f.B), w.Abs(f.k)
 	if f.kBar != nil {
 		k.AddAbs(1, f.kBar)
 	}
