@@ -91,6 +91,7 @@ func (s *Solver) polish(a *answer, eq *equation, patient bool) outcome {
 		undetermined := func() bool { return relative < 1e-3 && !eq.determinesGain(w, e.inverse, a.p, change) }
 		if converged && atRest || exhausted && relative <= 1e-11 {
 			if a.residual = dense.Ratio(e.residual.Norm(), e.terms); a.residual < 1e-10 && !undetermined() {
+				// e.loop is that of K before it was sharpened.
 				return s.judge(s.closeLoop(eq, a.k), 4*moved+(16*dense.Eps+8*relative)*scale, scale)
 			}
 		}
