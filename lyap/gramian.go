@@ -1,6 +1,7 @@
 package lyap
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -36,14 +37,16 @@ func GramianFactor(eq Equation, f mat.Matrix) (*mat.TriDense, error) {
 	return &u, nil
 }
 
-// GramianSolver is to GramianFactor what Solver is to Solve. It uses Hammarling's method,
-// which is backward stable, and allocates nothing once it has seen the sizes of A and F.
+// GramianSolver is to GramianFactor what Solver is to Solve. It uses Hammarling's method, and
+// checks UᵀU against the solution of a Solver. It allocates nothing once it has seen the sizes of A and F,
+// except the first time that the check calls for a higher precision.
 type GramianSolver struct {
 	// Workers is the number of goroutines for large products. Below 2, all work stays on the calling goroutine.
 	Workers int
 
 	w          dense.Workspace
 	operator   descriptor.Lyapunov
+	engine     lyapunov.Solver // for the check
 	factorized bool
 
 	// The Schur form is that of rate·A, reduced and balanced. Multiplying
@@ -78,9 +81,10 @@ func (s *GramianSolver) FactorizeContext(ctx context.Context, eq Equation) error
 	}
 	n := s.operator.Given.A.Rows
 	const matrices = 16
-	w.Reserve(matrices+descriptor.Matrices, n, schur.Scratch(n))
+	w.Reserve(matrices+lyapunov.Scratch(0)+descriptor.Matrices, n, schur.Scratch(n)+lyapunov.SmallScratch(n, 0))
+	s.engine.Reserve(n, 0, lyapunov.Auto)
 
-	form := schur.Form{T: s.operator.Reduced.A, Zt: w.Matrix(n, n)}
+	form := schur.Form{T: w.Clone(s.operator.Reduced.A), Zt: w.Matrix(n, n)}
 	s.rate = 1
 	if !eq.Discrete {
 		s.rate = dense.Normalizer(form.T.AbsSum())
@@ -103,6 +107,9 @@ func (s *GramianSolver) FactorizeContext(ctx context.Context, eq Equation) error
 	}
 	s.enter, s.leave = s.operator.LeaveStates(w, enter), s.operator.LeaveFactor(w, leave)
 	s.triangular = schur.NewTriangular(w, form)
+	if err := s.operator.Prepare(w, &s.engine, lyapunov.Auto); err != nil {
+		return cmp.Or(w.Err(), err)
+	}
 	s.factorized = true
 	return w.Err()
 }
@@ -142,13 +149,23 @@ func (s *GramianSolver) SolveToContext(ctx context.Context, dst *mat.TriDense, f
 	}
 	unit := dense.Normalizer(factor.AbsSum())
 	factor.Scale(unit, factor)
+	compact := factor
 	if factor.Rows > n {
-		factor = triangularFactor(w, factor)
+		compact = triangularFactor(w, w.Clone(factor))
 	}
-	tall := s.triangular.Factor(w, w.Product(factor, s.enter), s.operator.Given.Discrete)
+	tall := s.triangular.Factor(w, w.Product(compact, s.enter), s.operator.Given.Discrete)
 	u := triangularFactor(w, w.Product(tall, s.leave))
-	nonzero := u.AbsSum() != 0
 	u.Scale(math.Sqrt(s.rate), u)
+	// The check needs the squares of both factors, so the two share the range of float64.
+	between := dense.Normalizer(math.Sqrt(u.AbsSum()))
+	factor.Scale(between, factor)
+	u.Scale(between, u)
+	unit *= between
+	u, err := s.certify(u, factor)
+	if err != nil {
+		return err
+	}
+	nonzero := u.AbsSum() != 0
 	u.Scale(1/unit, u)
 	if err := w.Err(); err != nil {
 		return err

@@ -5,12 +5,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/stochlq/stochlq/riccati/internal/algebraic"
-
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/equation/descriptor"
-	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati/internal/horizon"
 	"gonum.org/v1/gonum/mat"
 )
@@ -42,6 +39,9 @@ type Schedule struct {
 	Minimizer bool
 	// Steps counts those of the integration or the recursion.
 	Steps int
+	// ErrorEstimate is the largest relative error of any of the matrices, as a second sweep with more rounding shows it.
+	// An element of P counts relative to the two on the diagonal in its row and column.
+	ErrorEstimate float64
 }
 
 // EscapeError says that the solution does not reach back to the first time asked for. An indefinite
@@ -62,8 +62,9 @@ func (e *EscapeError) Unwrap() error { return stochlq.ErrEscape }
 
 // SolveHorizon returns the solution of p over a finite horizon. The system need not be stabilizable.
 //
-// In discrete time it runs the Riccati recursion. In continuous time it integrates the Riccati differential
-// equation by an implicit method of variable order, whose steps follow the solution and not the fastest mode.
+// In discrete time it runs the Riccati recursion. In continuous time it takes the exact flow of the Hamiltonian,
+// or with noise integrates the Riccati differential equation, by an implicit method if that is stiff.
+// Where float64 is not enough for the answer, as with a heavy terminal weight, it begins again in a higher precision.
 //
 // An indefinite cost may give an *EscapeError. Other errors match stochlq.ErrInput, ErrSingular,
 // ErrSingularLambda, ErrOverflow or ErrNoConvergence.
@@ -76,20 +77,23 @@ func SolveHorizon(p Problem, h Horizon) (*Schedule, error) {
 }
 
 // HorizonSolver is to SolveHorizon what Solver is to Solve. Once it has seen a size and a number
-// of times, it allocates only for errors and for a Schedule that is new.
+// of times, it allocates only for errors, for a Schedule that is new, and when it first needs a higher precision.
 type HorizonSolver struct {
-	// Tolerance is the relative error of a step in continuous time, from 10⁻¹³ to 10⁻². Zero means 10⁻¹⁰.
+	// Tolerance is the relative error of the answer in continuous time, from 10⁻¹³ to 10⁻². Zero means 10⁻¹⁰.
+	// A stiff plant with noise may miss it by what the rounding of A amounts to. In discrete time the error is at most 10⁻¹¹.
 	Tolerance float64
 	// MaxSteps caps the steps in continuous time. Zero means 100,000 and one for each of the times.
 	MaxSteps int
 	// Workers is the number of goroutines for large products. Below 2, all work stays on the calling goroutine.
 	Workers int
 	// Progress, if not nil, is called after each step with the time to go that it has reached.
+	// That falls back to zero if the solver begins again.
 	Progress func(toGo float64)
 
 	loader
-	sweep horizon.Sweep
-	once  bool // skip reserving memory for reuse
+	solver horizon.Solver
+	table  horizon.Table
+	once   bool // skip reserving memory for reuse
 }
 
 const (
@@ -113,28 +117,32 @@ func (s *HorizonSolver) SolveToContext(ctx context.Context, dst *Schedule, p Pro
 	if dst == nil {
 		return arg.Invalid("dst", "is nil")
 	}
-	if err := s.loadStandard(ctx, s.Workers, &p); err != nil {
+	if err := s.load(ctx, s.Workers, &p); err != nil {
 		return err
 	}
-	table, err := s.start(&h)
-	for i := len(table.times) - 1; i >= 0 && err == nil; i-- {
-		err = s.sweep.Advance(h.Length - table.times[i])
-		if err == nil {
-			err = s.record(&table, i)
-		}
-	}
+	problem, err := s.loadHorizon(&h)
 	if err != nil {
+		return err
+	}
+	if !s.once {
+		forMass := 0
+		if problem.Mass.E != nil {
+			forMass = 4 * descriptor.Matrices
+		}
+		s.solver.Reserve(&s.w, &problem, forMass)
+	}
+	if err := s.solver.Solve(&s.w, problem, &s.table); err != nil {
 		return s.explain(err, h.Length)
 	}
-	table.store(dst)
-	dst.Minimizer, dst.Steps = s.sweep.Minimizes(), s.sweep.Steps
+	dst.store(&s.table)
+	dst.Minimizer, dst.Steps, dst.ErrorEstimate = s.solver.Minimizer, s.solver.Steps, s.solver.ErrorEstimate
 	return nil
 }
 
-// start checks the horizon and the settings, begins the sweep, and returns room for its results.
-func (s *HorizonSolver) start(h *Horizon) (table timetable, err error) {
-	w, eq, field, mass := &s.w, &s.problem.Equation, &s.problem.Field, &s.problem.Mass
-	l, n := arg.Loader{W: w}, eq.A.Rows
+// loadHorizon checks the horizon and the settings, and makes room for the results.
+func (s *HorizonSolver) loadHorizon(h *Horizon) (horizon.Problem, error) {
+	w, field := &s.w, &s.problem.Field
+	l, n := arg.Loader{W: w}, s.problem.A.Rows
 	tolerance := cmp.Or(s.Tolerance, defaultTolerance)
 	if !(tolerance >= leastTolerance && tolerance <= mostTolerance) {
 		l.Fail("Tolerance", "is %v, want 0 or from %g to %g", s.Tolerance, leastTolerance, mostTolerance)
@@ -142,67 +150,38 @@ func (s *HorizonSolver) start(h *Horizon) (table timetable, err error) {
 	if s.MaxSteps < 0 {
 		l.Fail("MaxSteps", "is %d, want at least 0", s.MaxSteps)
 	}
-	p, gamma := l.SymmetricOrZero("Terminal", h.Terminal, n), l.OptionalSymmetric("TerminalGamma", h.TerminalGamma, n)
-	if gamma != nil && field.Q == nil {
+	p := horizon.Problem{Problem: &s.problem, Length: h.Length}
+	p.Terminal, p.TerminalGamma = l.SymmetricOrZero("Terminal", h.Terminal, n), l.OptionalSymmetric("TerminalGamma", h.TerminalGamma, n)
+	if p.TerminalGamma != nil && field.Q == nil {
 		field.Q = w.Zeros(n, n)
 	}
-	table = newTimetable(&l, h, eq, field.Q != nil)
-	if err := l.Result(); err != nil {
-		return table, err
+	if p.TerminalGamma == nil && field.Q != nil {
+		p.TerminalGamma = w.Zeros(n, n)
 	}
-
-	if !s.once {
-		forMass := 0
-		if mass.E != nil {
-			forMass = 2 * descriptor.Matrices
-		}
-		s.sweep.Reserve(w, eq, forMass)
-	}
-	var pi *dense.Matrix
-	if field.Q != nil {
-		pi = w.Clone(p)
-	}
-	if gamma != nil {
-		pi.Add(-1, gamma)
-	}
-	s.sweep.Settings = horizon.Settings{Tolerance: tolerance, MaxSteps: cmp.Or(s.MaxSteps, defaultMaxSteps+len(table.times)), Progress: s.Progress}
-	return table, s.sweep.Start(w, eq, field, mass.EnterWeight(w, p), mass.EnterWeight(w, pi))
+	p.DropSilentChannels()
+	s.table = newTimetable(&l, h, &p.Equation, field.Q != nil)
+	s.solver.Settings = horizon.Settings{Tolerance: tolerance, MaxSteps: cmp.Or(s.MaxSteps, defaultMaxSteps+len(s.table.Times)), Progress: s.Progress}
+	return p, l.Result()
 }
 
-// record puts the sweep's present solution in row i of the table, in the caller's terms.
-func (s *HorizonSolver) record(table *timetable, i int) error {
-	w, mass := &s.w, &s.problem.Mass
-	defer w.Release(w.Mark())
-	for part := range table.parts {
-		p, k := s.sweep.Solution(part)
-		p, k = mass.LeaveValue(w, p), mass.LeaveGain(w, k)
-		if !p.Finite() || !k.Finite() {
-			return cmp.Or(w.Err(), algebraic.ErrRange)
-		}
-		table.value(i, part).Copy(p)
-		table.gain(i, part).Copy(k)
-	}
-	return nil
-}
-
-// explain words a failure of the sweep, on the caller's clock.
+// explain words a failure of the solver, on the caller's clock.
 func (s *HorizonSolver) explain(err error, length float64) error {
 	failure, ok := err.(*horizon.Failure)
 	if !ok {
 		return err
 	}
 	time := length - failure.ToGo
-	switch {
-	case failure.Fault == stochlq.ErrEscape:
+	switch failure.Fault {
+	case stochlq.ErrEscape:
 		err = &EscapeError{time, failure.ToGo}
-	case failure.Fault == stochlq.ErrSingularLambda:
+	case stochlq.ErrSingularLambda:
 		err = fmt.Errorf("%w at or just before time %.10g: some combination of the inputs has no cost there, directly or through the state", failure.Fault, time)
-	case failure.Fault == stochlq.ErrOverflow:
+	case stochlq.ErrOverflow:
 		err = fmt.Errorf("%w: at time %.10g the cost to go leaves the range of float64", failure.Fault, time)
-	case s.sweep.Steps >= s.sweep.MaxSteps:
-		err = fmt.Errorf("%w within MaxSteps = %d, which reach back to time %.10g", failure.Fault, s.sweep.MaxSteps, time)
+	case horizon.ErrSteps:
+		err = fmt.Errorf("%w within MaxSteps = %d; the steps reach back to time %.10g", stochlq.ErrNoConvergence, s.solver.MaxSteps, time)
 	default:
-		err = fmt.Errorf("%w: precision ran out at time %.10g, where no step meets the tolerance", failure.Fault, time)
+		err = fmt.Errorf("%w: precision ran out. A solution may exist, but by time %.10g it is too sensitive to rounding", stochlq.ErrNoConvergence, time)
 	}
 	if failure.Part == horizon.Total {
 		return fmt.Errorf("mean-field equation: %w", err)

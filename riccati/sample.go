@@ -26,21 +26,19 @@ type Sampled struct {
 	CrossGamma     *mat.Dense
 	// Discount is for one step.
 	Discount float64
+
+	// These hold C and D as a Problem does.
+	c, d []mat.Matrix
 }
 
-// Problem returns s as a Problem, without copying its matrices.
+// Problem returns s as a Problem, without copying its matrices or their lists.
 func (s *Sampled) Problem() Problem {
 	p := Problem{Discrete: true}
 	if s == nil || s.A == nil {
 		return p
 	}
 	p.A, p.B, p.Discount = s.A, s.B, s.Discount
-	for _, c := range s.C {
-		p.C = append(p.C, c)
-	}
-	for _, d := range s.D {
-		p.D = append(p.D, d)
-	}
+	p.C, p.D = asMatrices(s.c, s.C), asMatrices(s.d, s.D)
 	if s.Q != nil {
 		p.Q, p.R, p.Cross = s.Q, s.R, s.Cross
 	}
@@ -48,6 +46,17 @@ func (s *Sampled) Problem() Problem {
 		p.QGamma, p.RGamma, p.CrossGamma = s.QGamma, s.RGamma, s.CrossGamma
 	}
 	return p
+}
+
+// asMatrices returns the kept list if it still holds just these matrices, and otherwise a new one.
+func asMatrices(kept []mat.Matrix, list []*mat.Dense) (matrices []mat.Matrix) {
+	if len(list) > 0 && slices.EqualFunc(kept, list, func(a mat.Matrix, b *mat.Dense) bool { return a == mat.Matrix(b) }) {
+		return slices.Clip(kept)
+	}
+	for _, a := range list {
+		matrices = append(matrices, a)
+	}
+	return matrices
 }
 
 // Sample returns the discrete problem of a controller that holds its input over each step of the
@@ -91,15 +100,16 @@ func (s *Sampler) SampleToContext(ctx context.Context, dst *Sampled, p Problem, 
 	if err != nil {
 		return err
 	}
-	discrete, ok := sampling.Sample(w, &continuous, step)
-	if ok && s.problem.Mass.ChangesStates() {
+	discrete, err := sampling.Sample(w, &continuous, step)
+	if err == nil && s.problem.Mass.ChangesStates() {
 		s.restoreStates(&discrete)
-		ok = discrete.Finite()
 	}
-	if err := w.Err(); err != nil {
-		return err
-	}
-	if !ok || !dense.Finite(p.Discount*step) {
+	switch {
+	case w.Err() != nil:
+		return w.Err()
+	case err == sampling.ErrPrecision:
+		return fmt.Errorf("%w: precision ran out. Over a step of %g, the system is too sensitive to rounding", stochlq.ErrNoConvergence, step)
+	case err != nil || !discrete.Finite() || !dense.Finite(p.Discount*step):
 		return fmt.Errorf("%w: over a step of %g, the system or its cost grows beyond the range of float64", stochlq.ErrOverflow, step)
 	}
 	dst.store(&discrete)
@@ -130,7 +140,7 @@ func (s *Sampler) loadContinuous(ctx context.Context, p *Problem, step float64) 
 	if err := s.problem.RemoveMass(w); err != nil {
 		return continuous, err
 	}
-	continuous = sampling.Problem{System: eq.System, Discount: p.Discount}
+	continuous = sampling.Problem{System: eq.System, Rest: s.problem.Rounding.System, Discount: p.Discount}
 	if field := &s.problem.Field; field.Q != nil {
 		continuous.MeanWeight = lq.JointWeight(w, field.Q, field.R, field.Cross, m)
 	}
@@ -170,6 +180,10 @@ func (s *Sampled) store(step *sampling.Step) {
 	s.C, s.D = resized(s.C, len(step.Channels)), resized(s.D, len(step.Channels))
 	for k, channel := range step.Channels {
 		s.C[k], s.D[k] = arg.Dense(s.C[k], channel.View(0, 0, n, n)), arg.Dense(s.D[k], channel.View(0, n, n, m))
+	}
+	s.c, s.d = s.c[:0], s.d[:0]
+	for k := range s.C {
+		s.c, s.d = append(s.c, s.C[k]), append(s.d, s.D[k])
 	}
 	s.Q, s.R, s.Cross = splitWeight(s.Q, s.R, s.Cross, step.Weight, n)
 	s.QGamma, s.RGamma, s.CrossGamma = splitWeight(s.QGamma, s.RGamma, s.CrossGamma, step.MeanWeight, n)

@@ -4,24 +4,15 @@ import (
 	"math"
 
 	"github.com/stochlq/stochlq/internal/arg"
-	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati/internal/horizon"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
-// timetable holds a Schedule in the workspace until all of it is known to be good.
-type timetable struct {
-	times       []float64
-	n, m, parts int
-	// numbers has, for each time and each part, a value matrix and then a gain.
-	numbers []float64
-}
-
 // newTimetable checks the length and the times of h, and makes room for a solution at those times.
-func newTimetable(l *arg.Loader, h *Horizon, eq *lq.Equation, meanField bool) timetable {
-	t := timetable{n: eq.B.Rows, m: eq.B.Cols, parts: 1}
+func newTimetable(l *arg.Loader, h *Horizon, eq *lq.Equation, meanField bool) horizon.Table {
+	n, m, parts := eq.B.Rows, eq.B.Cols, 1
 	if meanField {
-		t.parts = 2
+		parts = 2
 	}
 	l.NonNegative("the horizon", h.Length)
 	if eq.Discrete && (h.Length != math.Trunc(h.Length) || h.Length > maxDiscreteLength) {
@@ -36,23 +27,23 @@ func newTimetable(l *arg.Loader, h *Horizon, eq *lq.Equation, meanField bool) ti
 	default:
 		count = defaultIntervals + 1
 	}
-	each := t.parts * t.n * (t.n + t.m)
+	each := horizon.NumbersPerTime(parts, n, m)
 	if most := min(maxTimes, arg.MaxElements/each); count > float64(most) {
 		l.Fail("Times", "would hold %.0f times, above the limit of %d for this size: list only those that are needed", count, most)
 	}
 	if l.Err != nil {
-		return timetable{}
+		return horizon.Table{}
 	}
 
-	t.times, t.numbers = l.W.Floats(int(count)), l.W.Floats(int(count)*each)
-	for i := range t.times {
+	t := horizon.NewTable(l.W, int(count), parts, n, m)
+	for i := range t.Times {
 		switch {
 		case len(h.Times) > 0:
-			t.times[i] = min(h.Times[i], h.Length)
+			t.Times[i] = min(h.Times[i], h.Length)
 		case eq.Discrete:
-			t.times[i] = float64(i)
+			t.Times[i] = float64(i)
 		default:
-			t.times[i] = h.Length * (float64(i) / defaultIntervals)
+			t.Times[i] = h.Length * (float64(i) / defaultIntervals)
 		}
 	}
 	return t
@@ -74,23 +65,15 @@ func checkTimes(l *arg.Loader, h *Horizon, discrete bool) {
 	}
 }
 
-func (t *timetable) value(i, part int) *dense.Matrix {
-	return dense.Shape(t.numbers[(i*t.parts+part)*t.n*(t.n+t.m):], t.n, t.n)
-}
-
-func (t *timetable) gain(i, part int) *dense.Matrix {
-	return dense.Shape(t.numbers[(i*t.parts+part)*t.n*(t.n+t.m)+t.n*t.n:], t.m, t.n)
-}
-
-func (t *timetable) store(dst *Schedule) {
-	count, meanCount := len(t.times), len(t.times)*(t.parts-1)
-	dst.Times = append(dst.Times[:0], t.times...)
+func (dst *Schedule) store(t *horizon.Table) {
+	count, meanCount := len(t.Times), len(t.Times)*(t.Parts-1)
+	dst.Times = append(dst.Times[:0], t.Times...)
 	dst.P, dst.K = resized(dst.P, count), resized(dst.K, count)
 	dst.S, dst.KBar = resized(dst.S, meanCount), resized(dst.KBar, meanCount)
 	for i := range count {
-		dst.P[i], dst.K[i] = arg.Sym(dst.P[i], t.value(i, horizon.Own)), arg.Dense(dst.K[i], t.gain(i, horizon.Own))
+		dst.P[i], dst.K[i] = arg.Sym(dst.P[i], t.Value(i, horizon.Own)), arg.Dense(dst.K[i], t.Gain(i, horizon.Own))
 	}
 	for i := range meanCount {
-		dst.S[i], dst.KBar[i] = arg.Sym(dst.S[i], t.value(i, horizon.Total)), arg.Dense(dst.KBar[i], t.gain(i, horizon.Total))
+		dst.S[i], dst.KBar[i] = arg.Sym(dst.S[i], t.Value(i, horizon.Total)), arg.Dense(dst.KBar[i], t.Gain(i, horizon.Total))
 	}
 }

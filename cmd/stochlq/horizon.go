@@ -30,7 +30,7 @@ func horizonFlags(flags *flag.FlagSet) *finiteHorizon {
 		h.Times, err = parseNumbers(list)
 		return err
 	})
-	flags.Float64Var(&h.solver.Tolerance, "tolerance", 0, "with -horizon, the relative error of a step in continuous time (default 1e-10)")
+	flags.Float64Var(&h.solver.Tolerance, "tolerance", 0, "with -horizon, the relative error of the answer in continuous time (default 1e-10)")
 	return h
 }
 
@@ -72,5 +72,6 @@ func (h *finiteHorizon) run(c *console, file string) error {
 	}
 	put(&o, "Minimizer", s.Minimizer)
 	put(&o, "Steps", s.Steps)
+	put(&o, "ErrorEstimate", s.ErrorEstimate)
 	return c.print(&o)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"encoding/json"
@@ -16,10 +17,17 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// object builds a JSON object with one key on each line.
+// object is a JSON object with one key on each line. Lists of matrices can be large, so they are spelt only as they are printed.
 type object struct {
-	text bytes.Buffer
-	err  error
+	members []member
+	err     error
+}
+
+// member has its value as text, or else as a list of matrices.
+type member struct {
+	key      string
+	text     []byte
+	matrices []mat.Matrix
 }
 
 type printable interface {
@@ -32,10 +40,7 @@ func put[T printable](o *object, key string, value T) {
 	if err != nil {
 		o.err = fmt.Errorf("%s: %w", key, err)
 	}
-	if o.text.Len() > 0 {
-		o.text.WriteString(",\n")
-	}
-	fmt.Fprintf(&o.text, "  %q: %s", key, withExponents(encoded))
+	o.members = append(o.members, member{key: key, text: withExponents(encoded)})
 }
 
 // stringOrNumber matches a JSON string, or a number with at least 19 digits before any point.
@@ -94,19 +99,47 @@ func (o *object) discount(rho float64) {
 }
 
 func putMatrices[M mat.Matrix](o *object, key string, list []M) {
-	all := make([][][]float64, len(list))
+	matrices := make([]mat.Matrix, len(list))
 	for i, a := range list {
-		all[i] = rows(a)
+		matrices[i] = a
 	}
-	put(o, key, all)
+	o.members = append(o.members, member{key: key, matrices: matrices})
 }
 
 func (c *console) print(o *object) error {
 	if o.err != nil {
 		return o.err
 	}
-	_, err := fmt.Fprintf(c.out, "{\n%s\n}\n", &o.text)
-	return err
+	out, separator := bufio.NewWriter(c.out), "{"
+	for _, m := range o.members {
+		fmt.Fprintf(out, "%s\n  %q: %s", separator, m.key, m.text)
+		separator = ","
+		if m.text != nil {
+			continue
+		}
+		if err := printMatrices(out, m.matrices); err != nil {
+			return fmt.Errorf("%s: %w", m.key, err)
+		}
+	}
+	fmt.Fprint(out, "\n}\n")
+	return out.Flush()
+}
+
+// printMatrices leaves the errors of out to its Flush.
+func printMatrices(out *bufio.Writer, list []mat.Matrix) error {
+	out.WriteByte('[')
+	for i, a := range list {
+		encoded, err := json.Marshal(rows(a))
+		if err != nil {
+			return err
+		}
+		if i > 0 {
+			out.WriteByte(',')
+		}
+		out.Write(withExponents(encoded))
+	}
+	out.WriteByte(']')
+	return nil
 }
 
 func (c *console) printWarned(o *object, warnings []string) error {

@@ -243,7 +243,7 @@ func (fam *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, e
 	defer w.Release(w.Mark())
 	w.Context = ctx
 	defer func() { w.Context = nil }()
-	s := selection{family: f, normalize: prior == nil && f.scaleFree()}
+	s := selection{family: f, conditions: f.conditions, normalize: prior == nil && f.scaleFree()}
 	if prior == nil {
 		s.chart, s.centred = f.robustChart(), slices.Contains(f.fixed[f.starts[R]:f.starts[R+1]], false)
 	} else {

@@ -12,9 +12,12 @@ import (
 // selection is the choice of one member of a family.
 type selection struct {
 	*family
+	// conditions are those of the family, or in a descent those of other gains.
+	*conditions
 	chart     *chart
 	normalize bool // nothing fixes the scale
 	centred   bool // Λ is to be kept well inside its cone
+	strict    bool // Q is to be semidefinite by its own size
 }
 
 // slacks span the errors that gains have, from those of printing to those of a short log.
@@ -38,6 +41,7 @@ func (s *selection) search(hedge bool) *Result {
 			best, exact, mark = next, &finer, w.Mark()
 		}
 	}
+	var tamest *candidate
 	for _, slack := range slacks {
 		if settled() {
 			break
@@ -45,12 +49,18 @@ func (s *selection) search(hedge bool) *Result {
 		w.Release(mark)
 		// More slack gives tamer weights, which are worth a little accuracy.
 		const worth = 1.02
-		if next := s.relax(slack, 0); next != nil && (best == nil || next.GainError < worth*best.GainError) {
+		next := s.relax(slack, 0)
+		if next != nil && (best == nil || next.GainError < worth*best.GainError) {
 			best = next
 		}
+		tamest = cmp.Or(next, tamest)
 	}
 	if best == nil {
 		return nil
+	}
+	if !settled() && best.GainError > exactTolerance {
+		w.Release(mark)
+		best = s.nearestBelow(best, tamest, hedge)
 	}
 	// Hedge against the ensemble. Conditions that hold only through errors in the
 	// estimate call for extreme weights, so strictness is given up where that clearly pays.

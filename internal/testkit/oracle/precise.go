@@ -3,7 +3,6 @@ package oracle
 import (
 	"math/big"
 
-	"github.com/stochlq/stochlq"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -157,47 +156,4 @@ func (l Lyapunov) PreciseFactor(f mat.Matrix) *mat.Dense {
 		}
 	}
 	return x.rounded()
-}
-
-// PreciseRiccati runs Kleinman's iteration in 512 bits from the gain k, until P no longer changes in
-// float64. For a stabilizing k and a cost with a minimum, that is the stabilizing solution.
-// It takes no cross weight.
-func PreciseRiccati(s stochlq.System, cost stochlq.Cost, discrete bool, k mat.Matrix) (p, gain *mat.Dense) {
-	return PreciseDescriptor(Lyapunov{A: s.A}.mass(), s, cost, discrete, k)
-}
-
-// PreciseDescriptor is PreciseRiccati with a mass matrix.
-func PreciseDescriptor(mass mat.Matrix, s stochlq.System, cost stochlq.Cost, discrete bool, k mat.Matrix) (p, gain *mat.Dense) {
-	e, a, b, q, r, feedback := bigOf(mass), bigOf(s.A), bigOf(s.B), bigOf(cost.Q), bigOf(cost.R), bigOf(k)
-	var states, inputs []bigMatrix // of the quadratic terms
-	for i, c := range s.C {
-		states, inputs = append(states, bigOf(c)), append(inputs, bigOf(s.D[i]))
-	}
-	if discrete {
-		states, inputs = append(states, a), append(inputs, b)
-	}
-	const maxSteps = 60
-	for range maxSteps {
-		drift := a.add(b.mul(feedback).neg())
-		var closed []bigMatrix
-		for i, g := range states {
-			closed = append(closed, g.add(inputs[i].mul(feedback).neg()))
-		}
-		value := bigLyapunov(bigOperator(e, drift, closed, discrete), q.add(feedback.t().mul(r).mul(feedback)))
-
-		lambda, coupling := r, b.t().mul(value).mul(e)
-		if discrete {
-			coupling = coupling.add(coupling.neg())
-		}
-		for i, h := range inputs {
-			lambda, coupling = lambda.add(h.t().mul(value).mul(h)), coupling.add(h.t().mul(value).mul(states[i]))
-		}
-		feedback = lambda.solve(coupling)
-		previous := p
-		p = value.rounded()
-		if previous != nil && Distance(p, previous) < 1e-15 {
-			break
-		}
-	}
-	return p, feedback.rounded()
 }

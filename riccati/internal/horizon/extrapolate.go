@@ -6,6 +6,7 @@ import (
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
@@ -30,6 +31,11 @@ const (
 	growthPerStep = 0.5
 	// stiffNoise is the rate of the noise, times the step, above which L must include it.
 	stiffNoise = 0.5
+	// A state whose weight is below this share of the largest is measured against that share.
+	// Behind a chain of integrators, it starts from zero like a high power of the time.
+	leastScale = 1e-6
+	// shortestStep is the share of the time to go below which a step no longer changes it.
+	shortestStep = 64 * dense.Eps
 )
 
 // values holds a matrix for each part.
@@ -42,46 +48,46 @@ type origin struct {
 	terms [maxParts][]float64 // of the rates, as in certificate.Residual
 }
 
-// integrate tries one step toward a time to go, and chooses the size of the next.
-func (s *Sweep) integrate(toGo float64) error {
+// step tries one step toward a time to go, and chooses the size of the next.
+func (s *implicit) step(toGo float64) error {
 	w := s.w
 	defer w.Release(w.Mark())
 	var from origin
 	if err := s.linearize(&from); err != nil {
 		return err
 	}
-	if s.step == 0 {
+	if s.next == 0 {
 		const firstShare = 0.1 // of the closed loop's fastest time
-		s.step = min(toGo, firstShare/s.fastestRate(&from))
+		s.next = min(toGo, firstShare/s.fastestRate(&from))
 	}
 	if err := s.checkProgress(&from); err != nil {
 		return err
 	}
 	// Equal steps to the goal spare a tiny last one.
-	left := toGo - s.ToGo
-	step := left / math.Ceil(left/s.step)
+	left := toGo - s.toGo
+	step := left / math.Ceil(left/s.next)
 	if !(step > 0) {
-		step = s.step
+		step = s.next
 	}
 	change, next := s.extrapolate(&from, step)
 	if change[Own] == nil || !s.accept(change) {
-		s.step = min(next, step/2)
+		s.next = min(next, step/2)
 		return nil
 	}
 	if step == left {
-		s.ToGo = toGo
+		s.toGo = toGo
 	} else {
-		s.ToGo += step
+		s.toGo += step
 	}
 	// A step that was cut short by the goal says nothing against a longer one.
-	if next < step || next > s.step {
-		s.step = next
+	if next < step || next > s.next {
+		s.next = next
 	}
 	return nil
 }
 
 // linearize fills the origin from the present solution.
-func (s *Sweep) linearize(from *origin) error {
+func (s *implicit) linearize(from *origin) error {
 	for part, at := range s.parts {
 		eq := s.equation(part, s.parts[Own].P)
 		var e lq.Evaluation
@@ -96,36 +102,33 @@ func (s *Sweep) linearize(from *origin) error {
 	return nil
 }
 
-func (s *Sweep) fastestRate(from *origin) (rate float64) {
+func (s *implicit) fastestRate(from *origin) (rate float64) {
 	for part := range s.parts {
 		rate = max(rate, from.loops[part].Norm())
 	}
 	return rate
 }
 
-// checkProgress ends a sweep whose steps are too many, or too short to change the time.
+// checkProgress ends a sweep whose steps are too short to change the time.
 //
 // Toward an escape the steps fall geometrically, while the gain grows without bound:
 // either P does, or Λ becomes singular. The rate of the closed loop is then about that of the steps.
-func (s *Sweep) checkProgress(from *origin) error {
-	const shortest, sameRate = 64 * dense.Eps, 1e-6
-	if s.Steps >= s.MaxSteps {
-		return s.fail(stochlq.ErrNoConvergence, Own)
-	}
-	if s.step > max(shortest*s.ToGo, lyapunov.Smallest) {
+func (s *implicit) checkProgress(from *origin) error {
+	const sameRate = 1e-6
+	if s.next > max(shortestStep*s.toGo, lyapunov.Smallest) {
 		return nil
 	}
 	for part := range s.parts {
-		if s.ToGo > 0 && from.loops[part].Norm()*s.step > sameRate {
+		if s.toGo > 0 && from.loops[part].Norm()*s.next > sameRate {
 			return s.fail(stochlq.ErrEscape, part)
 		}
 	}
-	return s.fail(stochlq.ErrNoConvergence, Own)
+	return ErrPrecision
 }
 
 // extrapolate returns the change of the solution over a step, or nils if no order meets the tolerance.
 // It also returns the step at which some order would do the least work for each unit of time.
-func (s *Sweep) extrapolate(from *origin, step float64) (change values, next float64) {
+func (s *implicit) extrapolate(from *origin, step float64) (change values, next float64) {
 	if s.growsTooFast(from, step) {
 		return values{}, step / 2
 	}
@@ -184,7 +187,7 @@ func (s *Sweep) extrapolate(from *origin, step float64) (change values, next flo
 }
 
 // growsTooFast reports whether a closed loop grows by more than growthPerStep allows.
-func (s *Sweep) growsTooFast(from *origin, step float64) bool {
+func (s *implicit) growsTooFast(from *origin, step float64) bool {
 	for part := range s.parts {
 		loop := implicitPart(from.loops[part], step)
 		if loop.Norm()*step > growthPerStep && !s.linear[part].StableBy(s.w, loop, -growthPerStep/step/2) {
@@ -208,7 +211,7 @@ func implicitPart(loop lyapunov.Equation, step float64) lyapunov.Equation {
 
 // euler adds to change that of a step in count substeps, and reports whether all could be taken.
 // Keeping the change apart from P keeps the rounding of P out of the extrapolation.
-func (s *Sweep) euler(change values, from *origin, step, count float64) bool {
+func (s *implicit) euler(change values, from *origin, step, count float64) bool {
 	w := s.w
 	defer w.Release(w.Mark())
 	for part := range s.parts {
@@ -236,10 +239,14 @@ func (s *Sweep) euler(change values, from *origin, step, count float64) bool {
 }
 
 // trial returns the points at the present solution plus change, and their equations. It reports whether each Λ has kept its inertia.
-func (s *Sweep) trial(change values) (points [maxParts]lq.Point, equations [maxParts]lq.Equation, ok bool) {
+// A shadow is nudged in the final one of a step.
+func (s *implicit) trial(change values, final bool) (points [maxParts]lq.Point, equations [maxParts]lq.Equation, ok bool) {
 	for part, at := range s.parts {
 		points[part] = s.eq.NewPoint(s.w)
 		points[part].P.Combine(1, at.P, 1, change[part])
+		if final {
+			s.nudge.Perturb(multifold.Matrix{points[part].P})
+		}
 		equations[part] = s.equation(part, points[Own].P)
 		_, condition := equations[part].ImproveGain(s.w, points[part])
 		// Without noise Λ is constant.
@@ -251,8 +258,8 @@ func (s *Sweep) trial(change values) (points [maxParts]lq.Point, equations [maxP
 }
 
 // evaluate sets the rates at the present solution plus change, and reports whether it could.
-func (s *Sweep) evaluate(rates *values, change values) bool {
-	points, equations, ok := s.trial(change)
+func (s *implicit) evaluate(rates *values, change values) bool {
+	points, equations, ok := s.trial(change, false)
 	for part := 0; ok && part < len(s.parts); part++ {
 		var e lq.Evaluation
 		equations[part].EvaluateGain(s.w, &e, points[part])
@@ -262,8 +269,8 @@ func (s *Sweep) evaluate(rates *values, change values) bool {
 }
 
 // accept adds change to the solution if every Λ keeps its inertia, and reports whether it did.
-func (s *Sweep) accept(change values) bool {
-	points, _, ok := s.trial(change)
+func (s *implicit) accept(change values) bool {
+	points, _, ok := s.trial(change, true)
 	if !ok {
 		return false
 	}
@@ -279,14 +286,9 @@ func (s *Sweep) accept(change values) bool {
 //
 // Element (i, j) is allowed the geometric mean of what states i and j are, so that units matter
 // little. A state is allowed the tolerance times its scale, and the rounding of its rate over the step.
-func (s *Sweep) errorOverTolerance(from *origin, step float64, better, worse values) (worst float64) {
-	const (
-		// A state whose weight is below this share of the largest is measured against that share.
-		// Behind a chain of integrators, it starts from zero like a high power of the time.
-		leastScale = 1e-6
-		// rounding is what the extrapolation leaves of the rounding of a rate, relative to its terms.
-		rounding = 16 * dense.Eps
-	)
+func (s *implicit) errorOverTolerance(from *origin, step float64, better, worse values) (worst float64) {
+	// rounding is what the extrapolation leaves of the rounding of a rate, relative to its terms.
+	const rounding = 16 * dense.Eps
 	w := s.w
 	defer w.Release(w.Mark())
 	for part, at := range s.parts {
@@ -298,7 +300,7 @@ func (s *Sweep) errorOverTolerance(from *origin, step float64, better, worse val
 			// The diagonal of an indefinite P can vanish; its row cannot.
 			row := dense.Norm(sizes.Row(i))
 			scale := max(sizes.At(i, i), row*dense.Ratio(row, whole), leastScale*whole)
-			weights[i] = 1 / math.Sqrt(s.Tolerance*scale+rounding*step*from.terms[part][i]+lyapunov.Smallest)
+			weights[i] = 1 / math.Sqrt(s.tolerance*scale+rounding*step*from.terms[part][i]+lyapunov.Smallest)
 		}
 		for i, weight := range weights {
 			other := worse[part].Row(i)

@@ -4,20 +4,21 @@
 //
 // where τ is the time to go. With a mean field it solves for Π = P + S beside P. The equation of Π sees
 // P only through the noise, whereas that of S would see it through the gain, which is stiff.
+//
+// Each method is a stepper: the recursion, the Hamiltonian's flow, Taylor's series, and extrapolation of an implicit
+// method. Solve tries those that suit the problem, each beside a shadow as package recursion describes, until the two agree.
 package horizon
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
-	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/schur"
-	"github.com/stochlq/stochlq/riccati/internal/lq"
+	"github.com/stochlq/stochlq/riccati/internal/recursion"
+	"github.com/stochlq/stochlq/riccati/internal/standard"
 )
 
 // The parts of a solution. Total is there only with a mean field.
@@ -27,211 +28,145 @@ const (
 	maxParts
 )
 
-// Sweep carries a solution from the end of the horizon toward its start. Its memory does not grow with the way.
-type Sweep struct {
-	// ToGo is the time to go that the solution has reached.
-	ToGo float64
-	// Steps counts the steps so far, with those that were rejected.
-	Steps int
-
-	Settings
-	w *dense.Workspace
-	// The equation, the weight on the mean and the parts of the solution are all in this basis.
-	basis   basis
-	eq      lq.Equation
-	field   lq.MeanWeight
-	parts   []lq.Point
-	storage [maxParts]lq.Point
-	// negatives is the number of negative eigenvalues that each part's Λ must keep.
-	negatives [maxParts]int
-
-	// For continuous time: the next step to try, and the solvers of its linear equations.
-	step   float64
-	linear [maxParts]lyapunov.Solver
+// Problem is a problem as it was given, with its E and its discount, and the weights at its end.
+type Problem struct {
+	*standard.Problem
+	// TerminalGamma is nil if, and only if, there is no mean field.
+	Terminal, TerminalGamma *dense.Matrix
+	Length                  float64
 }
 
-// Settings control a Sweep.
+// Settings control a Solver.
 type Settings struct {
-	// Tolerance is the relative error of a step, and MaxSteps caps their number, in continuous time.
+	// Tolerance is the relative error of the answer, and MaxSteps caps the steps of an attempt, in continuous time.
 	Tolerance float64
 	MaxSteps  int
 	// Progress, if not nil, is called after each step with the time to go.
 	Progress func(toGo float64)
 }
 
+// Solver fills a Table. Its memory does not grow with the length of the horizon.
+type Solver struct {
+	Settings
+	// These describe the last attempt.
+	Steps         int
+	ErrorEstimate float64
+	Minimizer     bool
+
+	w       *dense.Workspace
+	problem Problem
+	table   *Table
+	// failure says where the last attempt ended.
+	failure Failure
+	// An attempt has a plain stepper and a shadow.
+	steppers [2]struct {
+		recursion discrete
+		flow      flow
+		series    series
+		implicit  implicit
+	}
+}
+
 // Failure is an error at a time to go.
 type Failure struct {
-	Fault stochlq.Fault
+	// Fault is a stochlq.Fault, ErrSteps or ErrPrecision.
+	Fault error
 	ToGo  float64
 	Part  int
 }
 
 func (f *Failure) Error() string { return fmt.Sprintf("%v with %g to go", f.Fault, f.ToGo) }
 
-func (s *Sweep) fail(fault stochlq.Fault, part int) error {
-	if err := s.w.Err(); err != nil {
+var (
+	// ErrSteps says that MaxSteps were not enough.
+	ErrSteps = errors.New("too many steps")
+	// ErrPrecision says that a sweep and its shadow disagree.
+	ErrPrecision = errors.New("too little precision")
+	// errUnsuited says that another method would do better.
+	errUnsuited = errors.New("the method does not suit the problem")
+)
+
+// Reserve allocates in advance for the common attempts on a problem like p, in a workspace that must also hold some other n×n matrices.
+func (s *Solver) Reserve(w *dense.Workspace, p *Problem, others int) {
+	// Two steppers hold this many, for both parts, with two limbs or in the deepest step of the implicit method.
+	const deepest, perChannel = 256, 32
+	n, channels := max(p.B.Rows, p.B.Cols), len(p.C)
+	matrices := others + deepest + lyapunov.Scratch(channels) + perChannel*channels
+	if p.HasRates() {
+		matrices += seriesMatrices
+		for i := range s.steppers {
+			s.steppers[i].implicit.linear[Own].Reserve(p.A.Rows, channels, lyapunov.Auto)
+			s.steppers[i].implicit.linear[Total].Reserve(p.A.Rows, 0, lyapunov.Auto)
+		}
+	}
+	w.Reserve(matrices, n, schur.Scratch(n)+lyapunov.SmallScratch(p.A.Rows, channels))
+}
+
+// Solve fills the table. An error is a *Failure, or comes from the context or from E.
+func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
+	s.w, s.problem, s.table = w, p, table
+	mark := w.Mark()
+	err := p.Mass.Factorize(w, p.Mass.E)
+	w.Release(mark)
+	if err != nil {
 		return err
 	}
-	return &Failure{fault, s.ToGo, part}
+	if p.Discrete {
+		err = s.raisePrecision(byRecursion, 1)
+	} else {
+		err = s.solveContinuous()
+	}
+	switch {
+	case w.Err() != nil:
+		return w.Err()
+	case err == nil || err != s.failure.Fault:
+		return err
+	}
+	failure := s.failure
+	return &failure
 }
 
-// Reserve allocates in advance for any sweep of an equation like eq, in a workspace that must also hold some other n×n matrices.
-func (s *Sweep) Reserve(w *dense.Workspace, eq *lq.Equation, others int) {
-	// A step of the highest order holds this many, for both parts.
-	const deepest, perChannel = 84, 14
-	n, channels := max(eq.B.Rows, eq.B.Cols), len(eq.C)
-	w.Reserve(others+deepest+lyapunov.Scratch(channels)+perChannel*channels, n, schur.Scratch(n)+lyapunov.SmallScratch(eq.A.Rows, channels))
-	if eq.HasRates() {
-		s.linear[Own].Reserve(eq.A.Rows, channels, lyapunov.Auto)
-		s.linear[Total].Reserve(eq.A.Rows, 0, lyapunov.Auto)
-	}
-}
-
-// Start begins at the end of the horizon, with the terminal P and, if there is a mean field, the terminal Π.
-// The sweep takes them over, and takes memory from w.
-func (s *Sweep) Start(w *dense.Workspace, eq *lq.Equation, field *lq.MeanWeight, p, pi *dense.Matrix) error {
-	s.w, s.ToGo, s.Steps, s.step, s.parts = w, 0, 0, 0, s.storage[:0]
-	s.basis, s.eq = chooseBasis(w, eq, p)
-	s.field = lq.MeanWeight{Q: w.Congruent(s.basis.v, field.Q), R: field.R, Cross: s.basis.enterCross(w, field.Cross)}
-	for _, terminal := range [...]*dense.Matrix{p, pi} {
-		if terminal != nil {
-			at := eq.NewPoint(w)
-			at.P = w.Congruent(s.basis.v, terminal)
-			s.parts = append(s.parts, at)
-		}
-	}
-	defer w.Release(w.Mark())
-	for part, at := range s.parts {
-		eq := s.equation(part, s.parts[Own].P)
-		if _, condition := eq.ImproveGain(w, at); !lq.Regular(condition) {
-			return s.fail(stochlq.ErrSingularLambda, part)
-		}
-		// An indefinite R may make a game, or with a definite Λ a minimum. But a
-		// direction that only the terminal weight makes negative is an escape.
-		s.negatives[part] = min(countNegatives(w, at.Lambda), countNegatives(w, s.inputWeight(part)))
-		if !eq.HasRates() {
-			at.K.Zero()
-		} else if !s.keepsInertia(part, at.Lambda) {
-			return s.fail(stochlq.ErrEscape, part)
-		}
-	}
-	return w.Err()
-}
-
-// Solution returns P and K at the time ToGo, or for the part Total, S and K̄. In discrete time the gains are
-// those of the step that has just been taken, and zero at the end. The next step may overwrite them.
-func (s *Sweep) Solution(part int) (p, k *dense.Matrix) {
-	w := s.w
-	p, k = s.parts[part].P, s.parts[part].K
-	if part == Total {
-		p, k = w.Clone(p), w.Clone(k)
-		p.Add(-1, s.parts[Own].P)
-		k.Add(-1, s.parts[Own].K)
-	}
-	return w.Congruent(s.basis.inverse, p), w.Times(k, s.basis.inverse)
-}
-
-// equation returns that of a part, for the given P.
-func (s *Sweep) equation(part int, p *dense.Matrix) lq.Equation {
-	if part == Own {
-		return s.eq
-	}
-	return s.eq.MeanTotal(s.w, p, &s.field)
-}
-
-// inputWeight returns a part's Λ for P = 0.
-func (s *Sweep) inputWeight(part int) *dense.Matrix {
-	n := s.eq.A.Rows
-	return s.equation(part, s.w.Zeros(n, n)).R
-}
-
-// Minimizes reports whether every Λ is positive definite.
-func (s *Sweep) Minimizes() bool {
-	for part := range s.parts {
-		if s.negatives[part] > 0 {
-			return false
-		}
-	}
-	return true
-}
-
-func (s *Sweep) keepsInertia(part int, lambda *dense.Matrix) bool {
-	return countNegatives(s.w, lambda) == s.negatives[part]
-}
-
-// countNegatives counts the eigenvalues of a symmetric matrix that are negative by more than rounding.
-func countNegatives(w *dense.Workspace, a *dense.Matrix) (count int) {
-	if decomp.PositiveDefinite(w, a) {
-		return 0
-	}
-	defer w.Release(w.Mark())
-	// A congruence keeps the count, and this one takes out the units of the inputs.
-	scaled, units := w.Clone(a), w.Floats(a.Rows)
-	for i := range units {
-		units[i] = dense.PowerOfTwo(1 / math.Sqrt(math.Abs(a.At(i, i))))
-	}
-	scaled.ScaleApart(units, units)
-	form, err := schur.New(w, scaled)
-	if err != nil {
-		return -1
-	}
-	rounding := dense.Eps * scaled.Norm()
-	for i := range a.Rows {
-		if form.T.At(i, i) < -rounding {
-			count++
-		}
-	}
-	return count
-}
-
-// Advance goes on to a time to go. An error is that of the context, or a *Failure.
-func (s *Sweep) Advance(toGo float64) error {
-	for s.ToGo < toGo {
-		var err error
-		if s.eq.HasRates() {
-			err = s.integrate(toGo)
-		} else {
-			err = s.recur()
-		}
-		s.Steps++
-		if err := cmp.Or(s.w.Err(), err); err != nil {
+// solveContinuous goes from the fastest method to the most general.
+func (s *Solver) solveContinuous() error {
+	if !s.problem.Noisy() {
+		// The flow only sees that an escape lies within a step. The others find its time.
+		if err := s.raisePrecision(byFlow, 1); err != errUnsuited && err != stochlq.ErrEscape {
 			return err
 		}
-		if s.Progress != nil {
-			s.Progress(s.ToGo)
-		}
 	}
-	return nil
+	err := s.try(bySeries, 1)
+	if err == errUnsuited {
+		err = s.try(byExtrapolation, 1)
+	}
+	if !mayBeRounding(err) {
+		return err
+	}
+	return s.raisePrecision(bySeries, 2)
 }
 
-// recur takes one step in discrete time. It sums the cost of the closed loop, Q + KᵀRK + Σ GᵀPG,
-// where nothing cancels for a definite cost, and an error in K counts only squared.
-func (s *Sweep) recur() error {
-	w := s.w
-	defer w.Release(w.Mark())
-	s.ToGo++
-	// Π goes first, since it needs the P of the later time.
-	for part, at := range slices.Backward(s.parts) {
-		eq := s.equation(part, s.parts[Own].P)
-		_, condition := eq.ImproveGain(w, at)
-		switch {
-		case !at.Lambda.Finite():
-			return s.fail(stochlq.ErrOverflow, part)
-		case !lq.Regular(condition):
-			return s.fail(stochlq.ErrSingularLambda, part)
-		case !s.keepsInertia(part, at.Lambda):
-			return s.fail(stochlq.ErrEscape, part)
+// raisePrecision tries a method with twice as many limbs each time, for as long as that could help and can be afforded.
+func (s *Solver) raisePrecision(m method, limbs int) error {
+	for ; ; limbs *= 2 {
+		err := s.try(m, limbs)
+		if !mayBeRounding(err) || s.w.Err() != nil || !s.affordable(m, 2*limbs, err) {
+			return err
 		}
-		loop, value := eq.ClosedLoop(w, at.K), eq.ClosedWeight(w, at.K)
-		w.Congruence(value, 1, loop.A, at.P, 1)
-		for _, g := range loop.C {
-			w.Congruence(value, 1, g, at.P, 1)
-		}
-		w.Symmetrize(value)
-		if !value.Finite() {
-			return s.fail(stochlq.ErrOverflow, part)
-		}
-		at.P.Copy(value)
 	}
-	return nil
+}
+
+// mayBeRounding reports whether more precision might cure an error. A heavy weight makes a regular Λ look singular.
+func mayBeRounding(err error) bool { return err == ErrPrecision || err == stochlq.ErrSingularLambda }
+
+// affordable reports whether an attempt would take a tolerable time, after one that ended with err.
+func (s *Solver) affordable(m method, limbs int, err error) bool {
+	steps := float64(s.Steps + 1)
+	if err == ErrPrecision && s.problem.Discrete {
+		steps = s.problem.Length - s.table.Times[0]
+	} else if err == ErrPrecision {
+		steps += float64(len(s.table.Times) + flowSetup)
+	}
+	if m == bySeries {
+		steps *= float64(seriesOrder * limbs)
+	}
+	return recursion.Affordable(limbs, max(s.problem.B.Rows, s.problem.B.Cols), steps)
 }

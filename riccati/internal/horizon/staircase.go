@@ -21,9 +21,6 @@ const dominantFeedback = 100
 
 // chooseBasis returns eq in the basis that suits it, given the terminal P.
 func chooseBasis(w *dense.Workspace, eq *lq.Equation, terminal *dense.Matrix) (basis, lq.Equation) {
-	if !eq.HasRates() {
-		return basis{}, *eq
-	}
 	at := eq.NewPoint(w)
 	at.P = terminal
 	inverse, condition := eq.ImproveGain(w, at)

@@ -70,6 +70,7 @@ func scaleWide(factor float64, rounded, rest *dense.Matrix) {
 func (p *Problem) RemoveMass(w *dense.Workspace) error {
 	mass, eq, lost := &p.Mass, &p.Equation, &p.Rounding
 	if mass.E == nil {
+		lost.A = nil
 		return nil
 	}
 	if err := mass.Factorize(w, mass.E); err != nil {
@@ -100,4 +101,11 @@ func (p *Problem) RemoveMass(w *dense.Workspace) error {
 		return cmp.Or(w.Err(), descriptor.ErrRange)
 	}
 	return w.Err()
+}
+
+// Clone returns a copy of a problem as it was given, on which Standardize leaves the original alone.
+func (p *Problem) Clone(w *dense.Workspace) Problem {
+	clone := *p
+	clone.A, clone.B, clone.C, clone.D = w.Clone(p.A), w.Clone(p.B), w.ScaledList(1, p.C), w.ScaledList(1, p.D)
+	return clone
 }

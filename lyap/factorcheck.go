@@ -1,0 +1,87 @@
+package lyap
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/equation/certificate"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
+)
+
+var errFactor = fmt.Errorf("%w: precision ran out. The Gramian is too sensitive to rounding for its factor to be found", stochlq.ErrNoConvergence)
+
+// certify returns a factor for F that can be believed: the given one if its square is the certified solution, and otherwise a better one.
+// Hammarling's method is backward stable, but a slow mode, a nearly defective A or a graded E can magnify its rounding.
+func (s *GramianSolver) certify(u, f *dense.Matrix) (*dense.Matrix, error) {
+	w, n := &s.w, u.Rows
+	x, q := w.Matrix(n, n), w.Matrix(n, n)
+	w.SymTMul(q, 1, f, f, 0)
+	w.Symmetrize(q)
+	if err := s.operator.Solve(w, &s.engine, x, q); err != nil {
+		return nil, cmp.Or(w.Err(), err)
+	}
+	if isFactor(w, u, x) {
+		return u, nil
+	}
+	return s.preciseFactor(x, f)
+}
+
+// isFactor reports whether UᵀU is X, to well within the certificate's tolerance. The share that is left allows for the error of X.
+func isFactor(w *dense.Workspace, u, x *dense.Matrix) bool {
+	const share = 0.25
+	defer w.Release(w.Mark())
+	miss := w.Clone(x)
+	w.SymTMul(miss, -1, u, u, 1)
+	return certificate.Accepts(dense.Ratio(miss.Norm(), x.Norm()) / share)
+}
+
+// preciseFactor refines the solution X until it has twice the digits that its factor is to have, and factorizes it in that precision.
+func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, error) {
+	// Four limbs leave room for any condition that the solver accepts. Above this order they would take minutes, and two must do.
+	const mostOrderForFour = 100
+	// Each step gains about eleven digits. The last must leave an error whose root is the rounding of float64.
+	const mostSteps, squaredRounding = 6, dense.Eps * dense.Eps
+	w, n := &s.w, rough.Rows
+	a := multifold.Arithmetic{W: w, Limbs: 4}
+	if n > mostOrderForFour {
+		a.Limbs = 2
+	}
+	x, outputs := a.From(rough), a.From(f)
+	q, correction, change := a.TProduct(outputs, outputs), w.Matrix(n, n), math.Inf(1)
+	for step := 0; step < mostSteps && change > squaredRounding; step++ {
+		mark := w.Mark()
+		if err := s.operator.Solve(w, &s.engine, correction, s.residual(&a, x, q)); err != nil {
+			return nil, cmp.Or(w.Err(), err)
+		}
+		a.Add(x, 1, a.From(correction))
+		change = dense.Ratio(correction.Norm(), rough.Norm())
+		w.Release(mark)
+	}
+	u := triangularFactor(w, a.SemidefiniteFactor(x, max(change, squaredRounding)))
+	if !certificate.Accepts(change) || !isFactor(w, u, x.Rounded()) {
+		return nil, cmp.Or(w.Err(), errFactor)
+	}
+	return u, nil
+}
+
+// residual returns L(X) + Q for the matrices as given, rounded.
+func (s *GramianSolver) residual(a *multifold.Arithmetic, x, q multifold.Matrix) *dense.Matrix {
+	drift, mass := a.From(s.operator.Given.A), a.From(s.operator.E)
+	sum := a.Clone(q)
+	if s.operator.Given.Discrete {
+		a.AddCongruence(sum, drift, x)
+		a.Add(sum, -1, a.Congruent(mass, x))
+	} else {
+		half := a.TProduct(drift, x)
+		if mass != nil {
+			half = a.Product(half, mass)
+		}
+		a.AddTranspose(half, 1)
+		a.Add(sum, 1, half)
+	}
+	a.Symmetrize(sum)
+	return sum.Rounded()
+}

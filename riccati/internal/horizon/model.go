@@ -1,0 +1,177 @@
+package horizon
+
+import (
+	"math"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/matrix/decomp"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/internal/matrix/schur"
+	"github.com/stochlq/stochlq/riccati/internal/recursion"
+)
+
+// model is a problem and its solution so far, in the precision of an arithmetic and without E or a discount.
+// All steppers but the implicit one are built on it.
+type model struct {
+	progress
+	a      multifold.Arithmetic
+	parts  int
+	stages [maxParts]recursion.Stage
+	// The values are those of the state itself, EᵀPE. inverse is E⁻¹, or nil.
+	values, gains [maxParts]multifold.Matrix
+	inverse       multifold.Matrix
+	leastWeight   float64
+}
+
+// load begins at the end of the horizon.
+func (m *model) load(s *Solver, limbs int, d recursion.Direction) error {
+	p := &s.problem
+	n, inputs := p.B.Rows, p.B.Cols
+	*m = model{a: recursion.NewArithmetic(s.w, limbs, n, d), parts: s.table.Parts}
+	m.leastWeight = recursion.LeastWeight(recursion.LeastWeight(0, p.Q), p.Terminal)
+	a := &m.a
+	m.stages[Own], m.values[Own] = recursion.Load(a, &p.Equation), a.From(p.Terminal)
+	m.removeMass(p.Mass.E)
+	m.removeDiscount(p.Discount)
+	if m.parts > 1 {
+		m.loadTotal(p)
+	}
+	for part := range m.parts {
+		m.gains[part] = a.Zeros(inputs, n)
+		a.Perturb(m.stages[part].Q)
+		a.Perturb(m.stages[part].R)
+		a.Perturb(m.values[part])
+	}
+	return m.fixInertia()
+}
+
+func (m *model) removeMass(mass *dense.Matrix) {
+	if mass == nil {
+		return
+	}
+	a, own := &m.a, &m.stages[Own]
+	e := a.From(mass)
+	a.Perturb(e)
+	m.inverse = a.Solve(e, a.Identity(mass.Rows))
+	own.A, own.B = a.Solve(e, own.A), a.Solve(e, own.B)
+	if own.C != nil {
+		own.C, own.D = recursion.EachChannel(a, m.inverse, own.C), recursion.EachChannel(a, m.inverse, own.D)
+	}
+}
+
+// removeDiscount is lq.Dynamics.Discount.
+func (m *model) removeDiscount(rho float64) {
+	switch own := &m.stages[Own]; {
+	case rho == 0:
+	case !own.Discrete:
+		m.a.Shift(own.A, -rho/2)
+	default:
+		for _, matrix := range [...]multifold.Matrix{own.A, own.B, own.C, own.D} {
+			if matrix != nil {
+				m.a.Scale(matrix, math.Exp(-rho/2), 1)
+			}
+		}
+	}
+}
+
+// loadTotal poses the equation of the mean, which has the weights of an agent less its own.
+func (m *model) loadTotal(p *Problem) {
+	a, own := &m.a, m.stages[Own]
+	less := func(weight multifold.Matrix, mean *dense.Matrix) multifold.Matrix {
+		if mean == nil {
+			return a.Clone(weight)
+		}
+		difference := a.From(a.W.Scaled(-1, mean))
+		if weight != nil {
+			a.Add(difference, 1, weight)
+		}
+		return difference
+	}
+	total := own
+	total.Q, total.R = less(own.Q, p.Field.Q), less(own.R, p.Field.R)
+	if p.Field.Cross != nil {
+		total.Cross = less(own.Cross, p.Field.Cross)
+	}
+	m.stages[Total], m.values[Total] = total, less(m.values[Own], p.TerminalGamma)
+}
+
+// fixInertia notes how many negative eigenvalues each Λ is to have. An indefinite R may make a game, or with a
+// definite Λ a minimum. But a direction that only the terminal weight makes negative is an escape.
+func (m *model) fixInertia() error {
+	w := m.a.W
+	defer w.Release(w.Mark())
+	for part := range m.parts {
+		stage := &m.stages[part]
+		gain, err := stage.Gain(&m.a, m.value(part))
+		if err != nil {
+			return m.fail(err, part)
+		}
+		if gain.Negatives > 0 {
+			m.negatives[part] = min(gain.Negatives, countNegatives(w, stage.R.Rounded()))
+		}
+		if !stage.Discrete && gain.Negatives != m.negatives[part] {
+			return m.fail(stochlq.ErrEscape, part)
+		}
+		if !stage.Discrete {
+			m.gains[part].Copy(gain.K)
+		}
+	}
+	return nil
+}
+
+func (m *model) value(part int) recursion.Value {
+	return recursion.Value{P: m.values[part], Scatter: m.values[Own]}
+}
+
+// gain returns that of a part at a value, or an error if Λ has lost its inertia.
+func (m *model) gain(part int, v recursion.Value) (recursion.Gain, error) {
+	gain, err := m.stages[part].Gain(&m.a, v)
+	if err == nil && gain.Negatives != m.negatives[part] {
+		err = stochlq.ErrEscape
+	}
+	if err != nil {
+		return gain, m.fail(err, part)
+	}
+	return gain, nil
+}
+
+func (m *model) solution(part int) (p, k *dense.Matrix) {
+	a := &m.a
+	value, gain := m.values[part], a.Clone(m.gains[part])
+	if part == Total {
+		value = a.Clone(value)
+		a.Add(value, -1, m.values[Own])
+		a.Add(gain, -1, m.gains[Own])
+	}
+	return a.Congruent(m.inverse, value).Rounded(), gain.Rounded()
+}
+
+func (m *model) standard() accuracy {
+	return accuracy{floor: recursion.ValueFloor(&m.a, m.leastWeight), differenceShare: math.Sqrt(m.a.Eps())}
+}
+
+// countNegatives counts the eigenvalues of a symmetric matrix that are negative by more than rounding.
+func countNegatives(w *dense.Workspace, a *dense.Matrix) (count int) {
+	if decomp.PositiveDefinite(w, a) {
+		return 0
+	}
+	defer w.Release(w.Mark())
+	// A congruence keeps the count, and this one takes out the units of the inputs.
+	scaled, units := w.Clone(a), w.Floats(a.Rows)
+	for i := range units {
+		units[i] = dense.PowerOfTwo(1 / math.Sqrt(math.Abs(a.At(i, i))))
+	}
+	scaled.ScaleApart(units, units)
+	form, err := schur.New(w, scaled)
+	if err != nil {
+		return -1
+	}
+	rounding := dense.Eps * scaled.Norm()
+	for i := range a.Rows {
+		if form.T.At(i, i) < -rounding {
+			count++
+		}
+	}
+	return count
+}
