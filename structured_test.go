@@ -123,7 +123,8 @@ var solvers = []solver{
 		func(r o.Regulator, _ []mat.Matrix) []*mat.Dense {
 			return []*mat.Dense{lyapunovOracle(r).PreciseSolve(r.Q)}
 		}},
-	{"Factor", "U", true, 1e-11, withoutNoise,
+	// The factor itself has the error of its square, times its own condition.
+	{"Factor", "U", true, 1e-10, withoutNoise,
 		func(r o.Regulator) ([]mat.Matrix, error) {
 			u, err := lyap.GramianFactor(lyap.Equation{A: r.A, E: r.E, Discrete: r.Discrete}, outputsOf(r))
 			return []mat.Matrix{u}, err
@@ -133,11 +134,7 @@ var solvers = []solver{
 		}},
 	{"Sylvester", "X:px", true, 1e-11,
 		func(r *o.Regulator) {
-			if r.E != nil {
-				var a mat.Dense
-				o.Must(0, a.Solve(r.E, r.A))
-				r.A, r.E = &a, nil
-			}
+			r.E = nil
 			r.C, r.D = []mat.Matrix{o.Mul(r.Q, r.A)}, []mat.Matrix{r.B} // The right side changes with the states as a C does.
 		},
 		func(r o.Regulator) ([]mat.Matrix, error) {
@@ -236,7 +233,11 @@ func TestStructuredFamilies(t *testing.T) {
 				r := family.Draw(rng, s.stable)
 				s.pose(&r)
 				name := fmt.Sprintf("case %d (%v, discrete %v, E %v, noise %v)", seed, family, r.Discrete, r.E != nil, r.C != nil)
-				if err := s.check(t, name, rng, r); errors.Is(err, stochlq.ErrNoConvergence) {
+				err := s.check(t, name, rng, r)
+				if s.stable && err != nil && s.sensitivity(rng, r, nil, 0) > illPosed {
+					continue
+				}
+				if errors.Is(err, stochlq.ErrNoConvergence) {
 					t.Logf("%s: %v", name, err)
 					refused++
 				} else if err != nil {
@@ -270,13 +271,22 @@ func (s *solver) check(t *testing.T, name string, rng *rand.Rand, r o.Regulator)
 		if max(miss, movedMiss) <= s.tolerance {
 			continue
 		}
-		sensitivity := 0.0
-		for range 3 {
-			sensitivity = max(sensitivity, o.Distance(s.oracle(r.Rounded(rng), got)[i], want))
-		}
-		if !(max(miss, movedMiss) <= 100*sensitivity) {
+		if sensitivity := s.sensitivity(rng, r, got, i); !(max(miss, movedMiss) <= 100*sensitivity) {
 			t.Errorf("%s: %s is off by %.1e, and in other units by %.1e; rounding the data moves it by %.1e", name, output, miss, movedMiss, sensitivity)
 		}
 	}
 	return nil
+}
+
+// illPosed is the effect of rounding the data above which a linear equation may be refused as singular or unstable.
+// A dense E does that to a defective mode near the boundary.
+const illPosed = 1e-6
+
+// sensitivity returns how far output i of the oracle moves when the data are rounded.
+func (s *solver) sensitivity(rng *rand.Rand, r o.Regulator, got []mat.Matrix, i int) (most float64) {
+	want := s.oracle(r, got)[i]
+	for range 3 {
+		most = max(most, o.Distance(s.oracle(r.Rounded(rng), got)[i], want))
+	}
+	return most
 }

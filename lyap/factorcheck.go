@@ -7,6 +7,7 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/certificate"
+	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
 )
@@ -21,43 +22,50 @@ func (s *GramianSolver) certify(u, f *dense.Matrix) (*dense.Matrix, error) {
 	w.SymTMul(q, 1, f, f, 0)
 	w.Symmetrize(q)
 	if err := s.operator.Solve(w, &s.engine, x, q); err != nil {
-		return nil, cmp.Or(w.Err(), err)
-	}
-	if isFactor(w, u, x) {
+		w.SymTMul(x, 1, u, u, 0)
+		w.Symmetrize(x)
+	} else if isFactor(w, u, x) {
 		return u, nil
 	}
 	return s.preciseFactor(x, f)
 }
 
-// isFactor reports whether UᵀU is X, to well within the certificate's tolerance. The share that is left allows for the error of X.
+// isFactor reports whether UᵀU is X, in the units that give X ones on its diagonal, and to well within
+// the certificate's tolerance. The share that is left allows for the error of X.
 func isFactor(w *dense.Workspace, u, x *dense.Matrix) bool {
 	const share = 0.25
 	defer w.Release(w.Mark())
 	miss := w.Clone(x)
 	w.SymTMul(miss, -1, u, u, 1)
-	return certificate.Accepts(dense.Ratio(miss.Norm(), x.Norm()) / share)
+	units := w.Floats(x.Rows)
+	for i := range units {
+		units[i] = 1 / math.Sqrt(math.Abs(x.At(i, i))+lyapunov.Smallest)
+	}
+	miss.ScaleRowsCols(units, units)
+	return certificate.Accepts(miss.Norm() / float64(x.Rows) / share)
 }
 
 // preciseFactor refines the solution X until it has twice the digits that its factor is to have, and factorizes it in that precision.
 func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, error) {
 	// Four limbs leave room for any condition that the solver accepts. Above this order they would take minutes, and two must do.
 	const mostOrderForFour = 100
-	// Each step gains about eleven digits. The last must leave an error whose root is the rounding of float64.
-	const mostSteps, squaredRounding = 6, dense.Eps * dense.Eps
+	// The last step is to leave an error whose root is the rounding of float64. Each must gain at least a bit.
+	const mostSteps, squaredRounding = 40, dense.Eps * dense.Eps
 	w, n := &s.w, rough.Rows
 	a := multifold.Arithmetic{W: w, Limbs: 4}
 	if n > mostOrderForFour {
 		a.Limbs = 2
 	}
 	x, outputs := a.From(rough), a.From(f)
-	q, correction, change := a.TProduct(outputs, outputs), w.Matrix(n, n), math.Inf(1)
-	for step := 0; step < mostSteps && change > squaredRounding; step++ {
+	q, reduced, change, previous := a.TProduct(outputs, outputs), w.Matrix(n, n), math.MaxFloat64, math.Inf(1)
+	for step := 0; step < mostSteps && change > squaredRounding && change < previous/2; step++ {
 		mark := w.Mark()
-		if err := s.operator.Solve(w, &s.engine, correction, s.residual(&a, x, q)); err != nil {
+		if err := s.engine.Approximate(w, reduced, s.operator.EnterWeight(w, s.residual(&a, x, q)), dense.Eps); err != nil {
 			return nil, cmp.Or(w.Err(), err)
 		}
+		correction := s.operator.LeaveValue(w, reduced)
 		a.Add(x, 1, a.From(correction))
-		change = dense.Ratio(correction.Norm(), rough.Norm())
+		change, previous = dense.Ratio(correction.Norm(), x.Rounded().Norm()), change
 		w.Release(mark)
 	}
 	u := triangularFactor(w, a.SemidefiniteFactor(x, max(change, squaredRounding)))

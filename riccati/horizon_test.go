@@ -249,3 +249,78 @@ func TestTimeThatRoundsPastTheEndIsTheEnd(t *testing.T) {
 		t.Errorf("at the time %v, P is %v", got.Times[1], got.P[1].At(0, 0))
 	}
 }
+
+// Each step of Π must see the P of the later time.
+func TestRecursionWithNoiseAndAMeanField(t *testing.T) {
+	const a, b, c, d, q, r, qGamma = 1.1, 0.7, 0.6, 0.4, 2, 0.5, 1.5
+	given := problem(o.Diag(a), o.Diag(b), o.Diag(q), o.Diag(r))
+	given.C, given.D, given.QGamma, given.Discrete = []mat.Matrix{o.Diag(c)}, []mat.Matrix{o.Diag(d)}, o.Diag(qGamma), true
+	p, pi := 30.0, 7.0
+	got := o.Must(riccati.SolveHorizon(given, riccati.Horizon{Length: 4, Terminal: o.Diag(p), TerminalGamma: o.Diag(p - pi)}))
+	step := func(weight, drift, noise float64) float64 {
+		coupling := a*b*drift + c*d*noise
+		return weight + a*a*drift + c*c*noise - coupling*coupling/(r+b*b*drift+d*d*noise)
+	}
+	for k := 3; k >= 0; k-- {
+		p, pi = step(q, p, p), step(q-qGamma, pi, p)
+		o.Near(t, "P and S", o.Rows(1, got.P[k].At(0, 0), got.S[k].At(0, 0)), o.Rows(1, p, pi-p), 1e-14)
+	}
+}
+
+// From −1 − δ the solution of P′ = 1 − P² all but rests, and then escapes at τ = ½ ln(1 + 2/δ).
+func TestSlowEscapeIsNotSteppedOver(t *testing.T) {
+	for _, delta := range []float64{0x1p-10, 0x1p-30, 0x1p-50} {
+		_, err := riccati.SolveHorizon(integrator(1), riccati.Horizon{Length: 1e4, Terminal: o.Diag(-1 - delta)})
+		var escape *riccati.EscapeError
+		if want := math.Log1p(2/delta) / 2; !errors.As(err, &escape) || math.Abs(escape.ToGo/want-1) > 1e-8 {
+			t.Errorf("δ = %g: got %v, want an escape with %v to go", delta, err, want)
+		}
+	}
+}
+
+// To bring the end of a chain of three integrators to zero in a time T costs 20 (x + Tv + T²a/2)²/T⁵.
+// Noise along the state only undoes the discount, and sends the problem to the series.
+func TestTargetOnOneStateForAnyWeight(t *testing.T) {
+	miss := o.Rows(1, 1, 10, 50)
+	for _, noise := range []float64{0, 0.5} {
+		p := problem(o.Rows(3, 0, 1, 0, 0, 0, 1, 0, 0, 0), o.Rows(3, 0, 0, 1), o.Diag(0, 0, 0), o.Eye(1))
+		p.C, p.Discount = []mat.Matrix{o.Scale(noise, o.Eye(3))}, noise*noise
+		for _, digits := range o.Sizes(0, 6, 12, 20, 40) {
+			weight := math.Pow10(digits)
+			got := o.Must(riccati.SolveHorizon(p, riccati.Horizon{Length: 10, Terminal: o.Diag(weight, 0, 0), Times: []float64{0}}))
+			want := o.Scale(1/(1e5/20+1/weight), o.Mul(miss.T(), miss))
+			if o.Near(t, "P", got.P[0], want, max(1e-15, got.ErrorEstimate)); got.ErrorEstimate > 1e-10 {
+				t.Errorf("the estimate is %g", got.ErrorEstimate)
+			}
+		}
+	}
+}
+
+// The flow takes an interval in one step, however many cycles it holds. With noise the series follows each cycle.
+func TestManyUndampedCycles(t *testing.T) {
+	p := problem(o.Rows(2, 0, 1, -100, 0), o.Rows(2, 0, 1), o.Diag(0, 0), o.Eye(1))
+	h := riccati.Horizon{Length: 1000, Terminal: o.Eye(2), Times: []float64{0}}
+	want := o.Regulator{System: p.System, Cost: p.Cost, Terminal: h.Terminal}.Horizon(h.Length)[0]
+	got := o.Must(riccati.SolveHorizon(p, h))
+	if o.Near(t, "P", got.P[0], want, 1e-10); got.Steps != 1 {
+		t.Errorf("it takes %d steps", got.Steps)
+	}
+	o.Long(t)
+	p.C, p.Discount = []mat.Matrix{o.Scale(0.5, o.Eye(2))}, 0.25
+	o.Near(t, "P with noise", o.Must(riccati.SolveHorizon(p, h)).P[0], want, 1e-10)
+}
+
+// What is zero by cancellation has no relative error, and must not be refused for that.
+func TestValuesAndGainsThatCancel(t *testing.T) {
+	free := problem(o.Rows(2, 0.3, 0.1, 0.7, 0.9), o.Rows(2, 1, 0.3, 0.1, 3), o.Diag(0, 0), o.Diag(0, 0))
+	free.Discrete = true
+	got := o.Must(riccati.SolveHorizon(free, riccati.Horizon{Length: 1, Terminal: o.Eye(2)}))
+	if o.Near(t, "BK", o.Mul(free.B, got.K[0]), free.A, 1e-15); o.Norm(got.P[0]) > 1e-25 {
+		t.Errorf("free inputs leave the value %v", got.P[0])
+	}
+	across := problem(o.Diag(0, 0), o.Rows(2, 1, -1), o.Diag(0, 0), o.Eye(1))
+	got = o.Must(riccati.SolveHorizon(across, riccati.Horizon{Length: 1, Terminal: o.Rows(2, 1, 1, 1, 1)}))
+	if o.Near(t, "P", got.P[0], o.Rows(2, 1, 1, 1, 1), 1e-15); o.Norm(got.K[0]) > 1e-25 {
+		t.Errorf("an input that cannot help has the gain %v", got.K[0])
+	}
+}

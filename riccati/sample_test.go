@@ -1,6 +1,7 @@
 package riccati_test
 
 import (
+	"fmt"
 	"math"
 	"testing"
 
@@ -124,5 +125,26 @@ func TestSamplerAllocatesNothing(t *testing.T) {
 	for _, step := range []float64{1e-3, 2} {
 		o.NoAllocs(t, "sampling", func() { o.OK(t, sampler.SampleTo(&dst, p, step)) })
 		o.Near(t, "the last channel", dst.C[len(dst.C)-1], o.Must(riccati.Sample(p, step)).C[len(dst.C)-1], 0)
+	}
+}
+
+// A rotated Jordan block swells to 10¹¹ before it decays, and its squares cancel. The oracle takes the same rounded A.
+func TestSampleDefectivePlantAtALongStep(t *testing.T) {
+	turn := o.Orthogonal(o.Rand(2), 4)
+	a := o.Mul(turn, o.Rows(4, -1e-3, 1, 0, 0, 0, -1e-3, 1, 0, 0, 0, -1e-3, 1, 0, 0, 0, -1e-3), turn.T())
+	p := problem(a, o.Rows(4, 0, 0, 0, 1), o.Eye(4), o.Eye(1))
+	got, want := o.Must(riccati.Sample(p, 2e4)), o.Regulator{System: p.System, Cost: p.Cost}.Sampled(2e4)
+	for i, m := range []mat.Matrix{got.A, got.B, got.Q, got.Cross, got.R} {
+		o.Near(t, fmt.Sprint("matrix ", i), m, want[i], 1e-12)
+	}
+}
+
+func TestSampledProblemAllocatesNothing(t *testing.T) {
+	sampled := o.Must(riccati.Sample(bothDomains(1, 3, 1)[0], 0.1))
+	var p riccati.Problem
+	o.NoAllocs(t, "Problem", func() { p = sampled.Problem() })
+	sampled.C[0] = o.Eye(3)
+	if len(p.C) == 0 || sampled.Problem().C[0] != mat.Matrix(sampled.C[0]) {
+		t.Error("Problem does not follow a change of C")
 	}
 }

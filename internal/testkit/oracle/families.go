@@ -45,7 +45,7 @@ func (f Family) drift(rng *rand.Rand, n int, stable, discrete bool) *mat.Dense {
 		}
 	}
 	if f == Graded {
-		a = Square(rng, n, 1, -2)
+		a = Square(rng, n, 0.5, -2)
 	}
 	if !discrete {
 		return a

@@ -142,7 +142,7 @@ func (l Lyapunov) PreciseSolve(q mat.Matrix) *mat.Dense { return l.bigSolve(bigO
 func (l Lyapunov) PreciseFactor(f mat.Matrix) *mat.Dense {
 	x := l.bigSolve(bigOf(f).t().mul(bigOf(f)))
 	for i, row := range x {
-		root := bigNumber(0).Sqrt(row[i])
+		root := bigNumber(0).Sqrt(bigNumber(0).Abs(row[i]))
 		for j := range row {
 			row[j] = bigNumber(0).Quo(row[j], root)
 			if j < i {

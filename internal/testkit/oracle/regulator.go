@@ -195,18 +195,21 @@ func (s bigRegulator) recur(p bigMatrix) (earlier, k bigMatrix) {
 	return p.add(operator(p)).add(weight), k
 }
 
-// flow applies the exponential of the Hamiltonian to (I; P), over parts of the time in which it grows by less than 10⁴⁰.
+// flow applies the exponential of the Hamiltonian to (I; P). Where that would grow by more than 10²⁰, it is composed by doubling.
 func (s bigRegulator) flow(p bigMatrix, toGo float64) (earlier, k bigMatrix) {
-	const mostGrowth = 1e40
+	const mostGrowth = 1e20
 	n, byCross := len(p), s.r.solve(s.cross.t())
 	drift := s.a.sub(s.b.mul(byCross))
 	hamiltonian := bigBlocks(drift.neg(), s.b.mul(s.r.solve(s.b.t())), s.q.sub(s.cross.mul(byCross)), drift.t())
 	f, halvings := bigExponential(hamiltonian, toGo, mostGrowth)
-	for range 1 << min(halvings, 20) {
-		x, y := f.block(0, 0, n, n).add(f.block(0, n, n, n).mul(p)), f.block(n, 0, n, n).add(f.block(n, n, n, n).mul(p))
-		p = x.t().solve(y.t())
-		p = p.add(p.t()).scale(bigNumber(0.5))
+	identity := bigOf(Eye(n))
+	phi := f.block(0, 0, n, n).solve(identity)
+	g, h := phi.mul(f.block(0, n, n, n)), f.block(n, 0, n, n).mul(phi)
+	for range halvings {
+		w := identity.add(g.mul(h)).solve(identity)
+		phi, g, h = phi.mul(w).mul(phi), g.add(w.mul(g).between(phi.t(), phi.t())), h.add(h.mul(w).between(phi, phi))
 	}
+	p = h.add(phi.t().mul(p).mul(identity.add(g.mul(p)).solve(phi)))
 	_, k = s.gain(p)
 	return p, k
 }

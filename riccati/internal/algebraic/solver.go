@@ -110,8 +110,9 @@ func (s *Solver) Solve(w *dense.Workspace, p *standard.Problem, pGuess, sGuess *
 			return fmt.Errorf("mean-field equation: %w", s.inCallersTerms(err))
 		}
 	}
+	s.polishIfSensitive(eq)
 	if s.problem.Mass.E == nil {
-		return nil
+		return w.Err()
 	}
 	return cmp.Or(s.restoreMass(&s.Own), s.restoreMass(&s.Mean))
 }

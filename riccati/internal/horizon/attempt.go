@@ -81,7 +81,7 @@ func (s *Solver) try(m method, limbs int) error {
 	plain, shadow := s.stepper(m, 0), s.stepper(m, 1)
 	err := s.sweep(plain, shadow, limbs)
 	at := plain.state()
-	if (err == stochlq.ErrEscape || err == stochlq.ErrOverflow) && !s.confirms(shadow, limbs, err, at.toGo) {
+	if (err == stochlq.ErrEscape || err == stochlq.ErrOverflow) && !s.confirms(m, limbs, err) {
 		err = ErrPrecision
 	}
 	s.Steps, s.Minimizer = at.steps, at.negatives == [maxParts]int{}
@@ -99,11 +99,6 @@ func (s *Solver) sweep(plain, shadow stepper, limbs int) error {
 		return err
 	}
 	shadowErr := shadow.start(s, limbs, recursion.Lowered)
-	tolerance := s.Tolerance
-	if s.problem.Discrete {
-		tolerance = certificate.Tolerance
-	}
-	standard := plain.standard()
 	for i, time := range slices.Backward(s.table.Times) {
 		toGo := s.problem.Length - time
 		if err := s.advance(plain, toGo, s.Progress); err != nil {
@@ -119,8 +114,7 @@ func (s *Solver) sweep(plain, shadow stepper, limbs int) error {
 		default:
 			return ErrPrecision
 		}
-		s.record(i, plain, shadow, limbs, standard)
-		if !(s.ErrorEstimate <= max(tolerance, standard.attainable)) {
+		if !s.record(i, plain, shadow, limbs) {
 			return s.explainGap(i)
 		}
 	}
@@ -148,8 +142,9 @@ func (s *Solver) advance(by stepper, toGo float64, report func(toGo float64)) er
 }
 
 // record puts the plain solution in row i of the table, and raises the ErrorEstimate to its distance from the shadow's.
-func (s *Solver) record(i int, plain, shadow stepper, limbs int, standard accuracy) {
-	w := s.w
+// It reports whether that is within the tolerance.
+func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
+	w, standard := s.w, plain.standard()
 	defer w.Release(w.Mark())
 	for part := range s.table.Parts {
 		p, k := plain.solution(part)
@@ -173,6 +168,11 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int, standard accura
 		shadowP, shadowK := shadow.solution(part)
 		s.ErrorEstimate = max(s.ErrorEstimate, recursion.ValueGap(p, shadowP, floors), recursion.GainGap(limbs, k, shadowK, gainFloor))
 	}
+	tolerance := s.Tolerance
+	if s.problem.Discrete {
+		tolerance = certificate.Tolerance
+	}
+	return s.ErrorEstimate <= max(tolerance, standard.attainable)
 }
 
 // explainGap returns the error for row i of the table, which the shadow does not confirm.
@@ -186,7 +186,7 @@ func (s *Solver) explainGap(i int) error {
 }
 
 // confirms reports whether a raised sweep ends as the plain one did, and at about the same time to go.
-func (s *Solver) confirms(raised stepper, limbs int, plainErr error, toGo float64) bool {
+func (s *Solver) confirms(m method, limbs int, plainErr error) bool {
 	// The time of an escape may be this many times less accurate than a solution. That of an overflow is only a hint.
 	const escapeLatitude, overflowLatitude = 100, 0.1
 	latitude := escapeLatitude * s.Tolerance
@@ -195,11 +195,20 @@ func (s *Solver) confirms(raised stepper, limbs int, plainErr error, toGo float6
 	} else if s.problem.Discrete {
 		latitude = 0
 	}
+	plain, raised := s.stepper(m, 0), s.stepper(m, 1)
 	err := raised.start(s, limbs, recursion.Raised)
 	for _, time := range slices.Backward(s.table.Times) {
 		if err == nil {
 			err = s.advance(raised, s.problem.Length-time, nil)
 		}
 	}
-	return err == plainErr && math.Abs(raised.state().toGo-toGo) <= max(latitude, raised.standard().attainable)*toGo
+	toGo := plain.state().toGo
+	if err != plainErr || math.Abs(raised.state().toGo-toGo) > max(latitude, raised.standard().attainable)*toGo {
+		return false
+	}
+	if m == bySeries || m == byExtrapolation || plainErr == stochlq.ErrOverflow {
+		return true
+	}
+	// Rounding could make both fail in the same step, but not from the same values.
+	return s.record(0, plain, raised, limbs)
 }

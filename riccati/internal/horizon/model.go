@@ -35,7 +35,7 @@ func (m *model) load(s *Solver, limbs int, d recursion.Direction) error {
 	m.removeMass(p.Mass.E)
 	m.removeDiscount(p.Discount)
 	if m.parts > 1 {
-		m.loadTotal(p)
+		m.stages[Total], m.values[Total] = m.stages[Own].Mean(a, &p.Field), recursion.Less(a, m.values[Own], p.TerminalGamma)
 	}
 	for part := range m.parts {
 		m.gains[part] = a.Zeros(inputs, n)
@@ -73,27 +73,6 @@ func (m *model) removeDiscount(rho float64) {
 			}
 		}
 	}
-}
-
-// loadTotal poses the equation of the mean, which has the weights of an agent less its own.
-func (m *model) loadTotal(p *Problem) {
-	a, own := &m.a, m.stages[Own]
-	less := func(weight multifold.Matrix, mean *dense.Matrix) multifold.Matrix {
-		if mean == nil {
-			return a.Clone(weight)
-		}
-		difference := a.From(a.W.Scaled(-1, mean))
-		if weight != nil {
-			a.Add(difference, 1, weight)
-		}
-		return difference
-	}
-	total := own
-	total.Q, total.R = less(own.Q, p.Field.Q), less(own.R, p.Field.R)
-	if p.Field.Cross != nil {
-		total.Cross = less(own.Cross, p.Field.Cross)
-	}
-	m.stages[Total], m.values[Total] = total, less(m.values[Own], p.TerminalGamma)
 }
 
 // fixInertia notes how many negative eigenvalues each Λ is to have. An indefinite R may make a game, or with a

@@ -8,6 +8,7 @@ package recursion
 
 import (
 	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
@@ -30,6 +31,37 @@ func Load(a *multifold.Arithmetic, eq *lq.Equation) Stage {
 		}
 	}
 	return s
+}
+
+// Add adds to s the matrices of another stage, which has all that s has.
+func (s *Stage) Add(a *multifold.Arithmetic, other Stage) {
+	for _, pair := range [...][2]multifold.Matrix{{s.A, other.A}, {s.B, other.B}, {s.C, other.C}, {s.D, other.D}, {s.Q, other.Q}, {s.Cross, other.Cross}} {
+		if pair[0] != nil {
+			a.Add(pair[0], 1, pair[1])
+		}
+	}
+}
+
+// Mean returns the stage of the mean of a population, which has the weights of an agent less its own. Its value is Π = P + S.
+func (s *Stage) Mean(a *multifold.Arithmetic, field *lq.MeanWeight) Stage {
+	mean := *s
+	mean.Q, mean.R, mean.Cross = Less(a, s.Q, field.Q), Less(a, s.R, field.R), Less(a, s.Cross, field.Cross)
+	return mean
+}
+
+// Less returns the difference of two weights, either of which may be nil. It is nil if both are.
+func Less(a *multifold.Arithmetic, weight multifold.Matrix, less *dense.Matrix) multifold.Matrix {
+	switch {
+	case less == nil && weight == nil:
+		return nil
+	case less == nil:
+		return a.Clone(weight)
+	}
+	difference := a.From(a.W.Scaled(-1, less))
+	if weight != nil {
+		a.Add(difference, 1, weight)
+	}
+	return difference
 }
 
 // Value is the cost to go. The drift meets P. The noise meets Scatter, the value of
@@ -103,6 +135,25 @@ func (s *Stage) Gain(a *multifold.Arithmetic, v Value) (Gain, error) {
 //
 // where nothing cancels for a definite cost, and an error in K counts only squared. The only error is stochlq.ErrOverflow.
 func (s *Stage) StepBack(a *multifold.Arithmetic, k multifold.Matrix, v Value) (multifold.Matrix, error) {
+	p := s.closedCost(a, k, v)
+	a.Perturb(p)
+	if !p.Rounded().Finite() {
+		return p, stochlq.ErrOverflow
+	}
+	return p, nil
+}
+
+// Residual returns ℛ(P), for its gain K.
+func (s *Stage) Residual(a *multifold.Arithmetic, k multifold.Matrix, v Value) multifold.Matrix {
+	residual := s.closedCost(a, k, v)
+	if s.Discrete {
+		a.Add(residual, -1, v.P)
+	}
+	return residual
+}
+
+// closedCost returns the sum of StepBack. In continuous time its term for the drift is (A − BK)ᵀP + P(A − BK).
+func (s *Stage) closedCost(a *multifold.Arithmetic, k multifold.Matrix, v Value) multifold.Matrix {
 	p := a.Clone(s.Q)
 	mark := a.W.Mark()
 	a.AddCongruence(p, k, s.R)
@@ -113,17 +164,19 @@ func (s *Stage) StepBack(a *multifold.Arithmetic, k multifold.Matrix, v Value) (
 	}
 	drift := a.Clone(s.A)
 	a.AddProduct(drift, -1, s.B, k)
-	a.AddCongruence(p, drift, v.P)
+	if s.Discrete {
+		a.AddCongruence(p, drift, v.P)
+	} else {
+		rate := a.TProduct(drift, v.P)
+		a.AddTranspose(rate, 1)
+		a.Add(p, 1, rate)
+	}
 	if s.C != nil {
 		noise := a.Clone(s.C)
 		a.AddProduct(noise, -1, s.D, k)
 		a.AddTProduct(p, 1, noise, EachChannel(a, v.Scatter, noise))
 	}
 	a.Symmetrize(p)
-	a.Perturb(p)
 	a.W.Release(mark)
-	if !p.Rounded().Finite() {
-		return p, stochlq.ErrOverflow
-	}
-	return p, nil
+	return p
 }

@@ -19,6 +19,8 @@ type Problem struct {
 	Mass     descriptor.Reduction
 	// Rounding is what the matrices of the equation lack of their exact values, once an E has been removed.
 	Rounding lq.Equation
+	// FieldRounding is the same for the weight on the mean, whose R is exact.
+	FieldRounding lq.MeanWeight
 }
 
 // Standardize takes the discount and E out of a problem that has been loaded as it was given.
@@ -93,9 +95,12 @@ func (p *Problem) RemoveMass(w *dense.Workspace) error {
 	if eq.Cross != nil {
 		eq.Cross, lost.Cross = parts(mass.WideCross(w, eq.Cross))
 	}
-	p.Field.Q = mass.EnterWeight(w, p.Field.Q)
+	p.FieldRounding = lq.MeanWeight{}
+	if p.Field.Q != nil {
+		p.Field.Q, p.FieldRounding.Q = parts(mass.WideWeight(w, p.Field.Q))
+	}
 	if p.Field.Cross != nil {
-		p.Field.Cross, _ = parts(mass.WideCross(w, p.Field.Cross))
+		p.Field.Cross, p.FieldRounding.Cross = parts(mass.WideCross(w, p.Field.Cross))
 	}
 	if !finite {
 		return cmp.Or(w.Err(), descriptor.ErrRange)

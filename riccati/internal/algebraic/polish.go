@@ -1,0 +1,134 @@
+package algebraic
+
+import (
+	"math"
+
+	"github.com/stochlq/stochlq/internal/equation/certificate"
+	"github.com/stochlq/stochlq/internal/equation/lyapunov"
+	"github.com/stochlq/stochlq/internal/matrix/decomp"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
+	"github.com/stochlq/stochlq/riccati/internal/recursion"
+)
+
+// The certificate judges P and S, each for its own equation. But a gain is made from Λ, which cheap inputs that do the same thing make
+// ill-conditioned. And the equation of S is posed from the rounded K, where A − BK cancels if the regulator is nearly deadbeat.
+// Where either could matter, Newton's iteration goes on for both equations as they were given, in several limbs.
+
+// harmlessMagnification of rounding leaves an error well within the certificate's tolerance.
+const harmlessMagnification = certificate.Tolerance / 10 / dense.Eps
+
+// polishIfSensitive corrects the answers where the magnification of rounding calls for it.
+func (s *Solver) polishIfSensitive(eq *lq.Equation) {
+	// Beyond this magnification two limbs are not enough.
+	const mostForTwoLimbs = 1e8
+	magnification := s.magnification(eq)
+	if magnification <= harmlessMagnification {
+		return
+	}
+	const typicalSteps = 1000 // which keeps a polish in four limbs below a second
+	limbs := 2
+	if magnification > mostForTwoLimbs && recursion.Affordable(4, eq.A.Rows, typicalSteps) {
+		limbs = 4
+	}
+	if !s.polish(eq, limbs) && !s.Own.beyondFloat {
+		s.Own.ErrorEstimate = max(s.Own.ErrorEstimate, min(1, magnification*dense.Eps))
+	}
+}
+
+// magnification estimates the factor by which the gains can magnify the rounding of what they are made from.
+func (s *Solver) magnification(eq *lq.Equation) float64 {
+	w := s.w
+	defer w.Release(w.Mark())
+	most := 1.0
+	if eq.R.Rows > 1 {
+		most = lq.InvertWeight(w, w.Clone(s.Own.Lambda), eq.R)
+	}
+	// The certificate of an equation with E covers a continuous gain, which is linear in P.
+	if eq.Discrete || s.Mean.P != nil {
+		most = max(most, s.problem.Mass.Grading*s.problem.Mass.Grading)
+	}
+	if eq.HasRates() || s.Mean.P == nil {
+		return most
+	}
+	// K̄ = Λ̄⁻¹BᵀS(A − BK).
+	terms := w.Abs(eq.A)
+	w.Mul(terms, 1, w.Abs(eq.B), w.Abs(s.Own.K), 1)
+	reach := w.Product(w.Abs(decomp.Inverse(w, s.Mean.Lambda)), w.TProduct(w.Abs(eq.B), w.Abs(s.Mean.P)))
+	return max(most, dense.Ratio(w.Product(reach, terms).Norm(), s.Mean.K.Norm()))
+}
+
+// polish reports whether the iteration converges. Where it does not, it leaves an answer as it is.
+func (s *Solver) polish(eq *lq.Equation, limbs int) bool {
+	w := s.w
+	if s.problem.Mass.E != nil {
+		for _, answer := range [...]*Answer{&s.Own, &s.Mean} {
+			if answer.P != nil && answer.rest == nil {
+				answer.rest = w.Zeros(eq.A.Rows, eq.A.Rows)
+			}
+		}
+	}
+	defer w.Release(w.Mark())
+	a := multifold.Arithmetic{W: w, Limbs: limbs}
+	own, p := recursion.Load(&a, eq), a.From(s.Own.P)
+	if s.problem.Mass.E != nil {
+		own.Add(&a, recursion.Load(&a, &s.problem.Rounding))
+	}
+	gain, ok := s.converge(&a, &own, recursion.Value{P: p, Scatter: p}, eq.ClosedLoop(w, s.Own.K))
+	if !ok {
+		return false
+	}
+	if !s.Own.beyondFloat && s.Own.callersGain == nil {
+		s.Own.take(p, gain.K)
+		s.Own.Lambda.Copy(gain.Lambda.Rounded())
+	}
+	if s.Mean.P == nil {
+		return true
+	}
+	mean, pi, quiet := own.Mean(&a, &s.problem.Field), a.From(s.Mean.P), eq.WithoutNoise()
+	if s.problem.Mass.E != nil {
+		mean = mean.Mean(&a, &s.problem.FieldRounding)
+	}
+	a.Add(pi, 1, p)
+	totalGain := w.Clone(s.Own.K)
+	totalGain.Add(1, s.Mean.K)
+	total, ok := s.converge(&a, &mean, recursion.Value{P: pi, Scatter: p}, quiet.ClosedLoop(w, totalGain))
+	if ok {
+		a.Add(pi, -1, p)
+		a.Add(total.K, -1, gain.K)
+		s.Mean.take(pi, total.K)
+	}
+	return ok
+}
+
+func (a *Answer) take(p, k multifold.Matrix) {
+	a.P.Copy(p.Rounded())
+	a.K.Copy(k.Rounded())
+	if a.rest != nil {
+		a.rest.Copy(p[1])
+	}
+}
+
+// converge corrects v.P with the Lyapunov operator of a loop that is near its own, until the corrections are down to the rounding of
+// the arithmetic, or stall far below that of float64. It returns the gain, and reports whether they did.
+func (s *Solver) converge(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
+	const mostSteps, stalled, farBelow = 12, 0.1, 1e-20
+	w := s.w
+	correction, previous, size := w.Matrix(v.P.Dims()), math.Inf(1), 1.0
+	if s.linear.Factorize(w, loop, lyapunov.Auto) != nil {
+		return recursion.Gain{}, false
+	}
+	for step := 0; step < mostSteps && size < stalled*previous && size > a.Eps()/dense.Eps*certificate.Tolerance; step++ {
+		mark := w.Mark()
+		gain, err := stage.Gain(a, v)
+		if err != nil || s.linear.Solve(w, correction, stage.Residual(a, gain.K, v).Rounded()) != nil {
+			return gain, false
+		}
+		a.Add(v.P, 1, a.From(correction))
+		previous, size = size, dense.Ratio(correction.Norm(), v.P.Rounded().Norm())
+		w.Release(mark)
+	}
+	gain, err := stage.Gain(a, v)
+	return gain, err == nil && size <= farBelow && gain.K.Rounded().Finite()
+}
