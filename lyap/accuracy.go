@@ -30,6 +30,9 @@ func (s *Solver) Accuracy(x, q mat.Matrix) (Accuracy, error) {
 	if l.Err != nil {
 		return Accuracy{}, l.Err
 	}
+	if err := s.needEngine(); err != nil {
+		return Accuracy{}, err
+	}
 	inverse, err := s.engine.InverseNorm(w, s.operator.Reduced, &s.adjoint, s.operator.Frames())
 	if err != nil {
 		return Accuracy{}, err

@@ -24,6 +24,7 @@ import (
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/schur"
+	"github.com/stochlq/stochlq/internal/matrix/sheet"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -109,9 +110,12 @@ type Solver struct {
 	// Progress, if not nil, is called after each step of GMRES with its relative residual.
 	Progress func(iteration int, residual float64)
 
-	w               dense.Workspace
-	operator        descriptor.Lyapunov
-	factorized      bool
+	w          dense.Workspace
+	operator   descriptor.Lyapunov
+	factorized bool
+	// While isCompact, the equation is factorized there, and the engine has not seen it.
+	compact         lyapunov.Compact
+	isCompact       bool
 	engine, adjoint lyapunov.Solver
 	once            bool // skip reserving memory for reuse
 	reserved        size
@@ -144,11 +148,35 @@ func (s *Solver) FactorizeContext(ctx context.Context, eq Equation) error {
 		s.reserve(size{n, len(eq.C), s.Method, s.operator.E != nil})
 		err = s.operator.Reduce(&s.w)
 	}
-	if err == nil {
+	// Writing its programs would take a single solve longer than it saves.
+	s.isCompact = err == nil && !s.once && s.Method == Auto && s.operator.E == nil && s.operator.Given.SuitsCompact()
+	if s.isCompact {
+		s.isCompact = s.compact.Factorize(&s.operator.Given)
+	}
+	if err == nil && !s.isCompact {
 		err = s.operator.Prepare(&s.w, &s.engine, lyapunov.Method(s.Method))
 	}
 	s.factorized = err == nil
 	return err
+}
+
+// needEngine hands a compact equation to the engine.
+func (s *Solver) needEngine() error {
+	if !s.isCompact {
+		return nil
+	}
+	s.isCompact = false
+	return s.operator.Prepare(&s.w, &s.engine, lyapunov.Auto)
+}
+
+func (s *Solver) solve(x, q *dense.Matrix) error {
+	if s.isCompact && s.compact.Solve(&s.w, x, q) {
+		return nil
+	}
+	if err := s.needEngine(); err != nil {
+		return err
+	}
+	return s.operator.Solve(&s.w, &s.engine, x, q)
 }
 
 func (s *Solver) begin(ctx context.Context) arg.Loader {
@@ -167,6 +195,9 @@ func (s *Solver) reserve(z size) {
 		matrices += descriptor.Matrices + 2*z.channels
 	}
 	s.w.Reserve(matrices, z.n, schur.Scratch(z.n)+lyapunov.SmallScratch(z.n, z.channels))
+	if z.n > 2 && z.n <= sheet.MaxOrder {
+		s.compact.Reserve(z.n)
+	}
 	s.engine.Reserve(z.n, z.channels, lyapunov.Method(z.method))
 }
 
@@ -198,7 +229,7 @@ func (s *Solver) SolveToContext(ctx context.Context, dst *mat.SymDense, q mat.Ma
 		return err
 	}
 	x := s.w.Matrix(n, n)
-	if err := s.operator.Solve(&s.w, &s.engine, x, rhs); err != nil {
+	if err := s.solve(x, rhs); err != nil {
 		return cmp.Or(s.w.Err(), err)
 	}
 	arg.Sym(dst, x)

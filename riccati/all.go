@@ -51,7 +51,7 @@ func (s *Solver) SolveAllTo(dst []Solution, problems []Problem) error {
 	failures := make([][]error, workers)
 	parallel.Each(workers, func(i int) {
 		helper := s.helpers[i]
-		helper.WarmStart, helper.MaxIterations, helper.Analyze = s.WarmStart, s.MaxIterations, s.Analyze
+		helper.WarmStart, helper.MaxIterations, helper.Analyze, helper.RealTime = s.WarmStart, s.MaxIterations, s.Analyze, s.RealTime
 		from, to := i*batches/workers*batch.Size, min((i+1)*batches/workers*batch.Size, len(problems))
 		failures[i] = helper.solveShare(dst[from:to], problems[from:to], from)
 	})

@@ -128,6 +128,10 @@ type Solver struct {
 	MaxIterations int
 	// Analyze asks for Solution.Margin and Solution.Condition, at several times the cost.
 	Analyze bool
+	// RealTime is for a control loop with a deadline. It forbids multiple precision, and the searches that may take hundreds
+	// of steps, so no call takes more than a few dozen ordinary ones, and only an error allocates. A problem that needs those is
+	// refused with stochlq.ErrNoConvergence: one that is all but unstabilizable, a game with noise, or one with noise and a singular R.
+	RealTime bool
 	// Workers is the number of goroutines for large products. Below 2, all work
 	// stays on the calling goroutine.
 	Workers int
@@ -158,7 +162,7 @@ func (s *Solver) SolveToContext(ctx context.Context, dst *Solution, p Problem) e
 	case err != nil:
 		return err
 	}
-	s.core.Settings = algebraic.Settings{MaxIterations: s.MaxIterations, Analyze: s.Analyze, Progress: s.Progress}
+	s.core.Settings = algebraic.Settings{MaxIterations: s.MaxIterations, Analyze: s.Analyze, RealTime: s.RealTime, Progress: s.Progress}
 	if !s.once {
 		s.core.Reserve(&s.w, &s.problem)
 	}

@@ -106,7 +106,9 @@ func (d *doubling) toDiscrete(w, store *dense.Workspace, a *dense.Matrix, shift 
 
 // cayleyShift returns a σ for toDiscrete. The best is the geometric mean of the slowest
 // and the fastest rates, and half the root mean square of all is usually near that.
-func cayleyShift(a *dense.Matrix) float64 { return math.Sqrt(a.SquareSum()/float64(a.Rows)) / 2 }
+func cayleyShift(a *dense.Matrix) float64 { return shiftFor(a.SquareSum(), a.Rows) }
+
+func shiftFor(squareSum float64, n int) float64 { return math.Sqrt(squareSum/float64(n)) / 2 }
 
 func (d *doubling) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) {
 	mark := w.Mark()

@@ -5,13 +5,14 @@ import "github.com/stochlq/stochlq/internal/matrix/dense"
 // provedUnstable is the growth of an iteration that has shown A to be unstable.
 const provedUnstable = -1
 
+// A power with a larger ‖A‖² costs that factor in accuracy, which leaves too little to refine.
+const maxSmithGrowth = 1e10
+
 // smith prepares to solve AᵀXA − X + Q = 0 by Smith's squaring: A ← A² and Q ← Q + AᵀQA.
 // After k steps Q holds the first 2ᵏ terms of the series X = Σ (Aʲ)ᵀQAʲ.
 // It reports whether the powers of A vanish, without growing large on the way.
 // They have vanished once ‖A‖², which is the share of X that the rest of the series holds, is within the remainder.
 func (d *doubling) smith(w, store *dense.Workspace, a *dense.Matrix, remainder float64) bool {
-	// A power with a larger ‖A‖² costs that factor in accuracy, which leaves too little to refine.
-	const maxGrowth = 1e10
 	n, squares := a.Rows, w.Squares(a.Rows)
 	series := 1.0 // Σ ‖Aʲ‖², with each power standing for the terms up to the next
 	size := a.SquareSum()
@@ -21,7 +22,7 @@ func (d *doubling) smith(w, store *dense.Workspace, a *dense.Matrix, remainder f
 			d.growth = provedUnstable
 			return false
 		}
-		if !(size < maxGrowth) || d.count == maxDoublings {
+		if !(size < maxSmithGrowth) || d.count == maxDoublings {
 			return false
 		}
 		d.push(doublingStep{a, 1, 1, size})

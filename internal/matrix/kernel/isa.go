@@ -36,11 +36,11 @@ type instructionSet struct {
 
 	smallMul, smallAddTMul func(n int, c, a, b *float64)
 	smallInvert            func(n int, a *float64)
+	smallProgram           func(n int, first *uint8, count int, data *float64) int
 
-	// These three fuse several of the others. Where they are nil, their callers take those in turn, which is their twin.
+	// These two fuse several of the others. Where they are nil, their callers take those in turn, which is their twin.
 	smallMeasuredMul func(n int, c, a, b *float64) float64
 	smallSandwich    func(n int, c, a, x, b, scratch *float64)
-	smallDoubling    func(n int, data *float64) float64
 
 	batchProduct func(m, n, k int, alpha, beta float64, a *float64, aRow, aCol int, b, c *float64)
 	batchInvert  func(n int, a, pivots *float64)
@@ -101,7 +101,13 @@ var portable = instructionSet{
 func supported() []instructionSet { return append([]instructionSet{portable}, accelerated()...) }
 
 // active is fixed at start-up; only this package's tests change it.
-var active = choose(supported(), os.Getenv("STOCHLQ_ISA"))
+var active instructionSet
+
+// The twin of a program calls the active table, so neither table can be a mere initializer.
+func init() {
+	portable.smallProgram = smallProgramGo
+	active = choose(supported(), os.Getenv("STOCHLQ_ISA"))
+}
 
 // choose returns the set of the given name, or else the last.
 func choose(sets []instructionSet, name string) instructionSet {

@@ -50,7 +50,7 @@ func avx2() instructionSet {
 	set.smallMeasuredMul = smallMeasuredMulAVX2
 	set.smallSandwich = smallSandwichAVX2
 	set.smallInvert = smallInvertAVX2
-	set.smallDoubling = smallDoublingAVX2
+	set.smallProgram = smallProgramAVX2
 
 	set.batchProduct = batchProductAVX2
 	set.batchInvert = batchInvertAVX2
@@ -75,7 +75,7 @@ func avx512() instructionSet {
 	set.smallMeasuredMul = smallMeasuredMulAVX512
 	set.smallSandwich = smallSandwichAVX512
 	set.smallInvert = smallInvertAVX512
-	set.smallDoubling = smallDoublingAVX512
+	set.smallProgram = smallProgramAVX512
 
 	set.batchProduct = batchProductAVX512
 	set.batchInvert = batchInvertAVX512

@@ -64,9 +64,10 @@ func smallAddTMulGo(n int, c, a, b *float64) {
 	productGo(n, n, n, 1, 1, a, 1, stride, b, stride, c, stride)
 }
 
-func smallInvertGo(n int, first *float64) {
-	a := view(first, n, n, Small(n).Stride())
-	for j := range n {
+func smallInvertGo(n int, first *float64) { gaussJordan(view(first, n, n, Small(n).Stride())) }
+
+func gaussJordan(a Matrix) {
+	for j := range a.Rows {
 		pivot := a.row(j)
 		scale := 1 / pivot[j]
 		pivot[j] = 1

@@ -4567,7 +4567,7 @@ atLeast3:
 
 atLeast2:
 	CMPQ         CX, $+5
-	JGE          atLeast4
+	JGE          atLeast6
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Y15
@@ -4631,9 +4631,9 @@ atLeast2:
 	VZEROUPPER
 	RET
 
-atLeast4:
+atLeast6:
 	CMPQ         CX, $+6
-	JGE          atLeast5
+	JGE          atLeast8
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Y15
@@ -4648,7 +4648,7 @@ atLeast4:
 	MOVQ         AX, CX
 	MOVQ         $+5, DX
 
-row6:
+row10:
 	VBROADCASTSD (CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x01, Y14, Y12, Y12
@@ -4659,7 +4659,7 @@ row6:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row6
+	JNZ          row10
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      Y1, 32(AX)
 	VDIVSD       72(AX), X15, X13
@@ -4672,114 +4672,10 @@ row6:
 	MOVQ         AX, CX
 	MOVQ         $+5, DX
 
-row7:
+row11:
 	VBROADCASTSD 8(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x02, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	ADDQ         $+64, CX
-	DECQ         DX
-	JNZ          row7
-	VMOVUPD      Y0, 64(AX)
-	VMOVUPD      Y1, 96(AX)
-	VDIVSD       144(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      128(AX), Y0
-	VBLENDPD     $0x04, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      160(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+5, DX
-
-row8:
-	VBROADCASTSD 16(CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x04, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	ADDQ         $+64, CX
-	DECQ         DX
-	JNZ          row8
-	VMOVUPD      Y0, 128(AX)
-	VMOVUPD      Y1, 160(AX)
-	VDIVSD       216(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      192(AX), Y0
-	VBLENDPD     $0x08, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      224(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+5, DX
-
-row9:
-	VBROADCASTSD 24(CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x08, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	ADDQ         $+64, CX
-	DECQ         DX
-	JNZ          row9
-	VMOVUPD      Y0, 192(AX)
-	VMOVUPD      Y1, 224(AX)
-	VDIVSD       288(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      256(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      288(AX), Y1
-	VBLENDPD     $0x01, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+5, DX
-
-row10:
-	VBROADCASTSD 32(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	ADDQ         $+64, CX
-	DECQ         DX
-	JNZ          row10
-	VMOVUPD      Y0, 256(AX)
-	VMOVUPD      Y1, 288(AX)
-	VZEROUPPER
-	RET
-
-atLeast5:
-	MOVQ         $0x3ff0000000000000, CX
-	VMOVQ        CX, X15
-	VBROADCASTSD X15, Y15
-	VXORPD       Y14, Y14, Y14
-	VDIVSD       (AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      (AX), Y0
-	VBLENDPD     $0x01, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      32(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+6, DX
-
-row11:
-	VBROADCASTSD (CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -4788,22 +4684,22 @@ row11:
 	ADDQ         $+64, CX
 	DECQ         DX
 	JNZ          row11
-	VMOVUPD      Y0, (AX)
-	VMOVUPD      Y1, 32(AX)
-	VDIVSD       72(AX), X15, X13
+	VMOVUPD      Y0, 64(AX)
+	VMOVUPD      Y1, 96(AX)
+	VDIVSD       144(AX), X15, X13
 	VBROADCASTSD X13, Y13
-	VMOVUPD      64(AX), Y0
-	VBLENDPD     $0x02, Y15, Y0, Y0
+	VMOVUPD      128(AX), Y0
+	VBLENDPD     $0x04, Y15, Y0, Y0
 	VMULPD       Y13, Y0, Y0
-	VMOVUPD      96(AX), Y1
+	VMOVUPD      160(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+6, DX
+	MOVQ         $+5, DX
 
 row12:
-	VBROADCASTSD 8(CX), Y13
+	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
+	VBLENDPD     $0x04, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -4812,22 +4708,22 @@ row12:
 	ADDQ         $+64, CX
 	DECQ         DX
 	JNZ          row12
-	VMOVUPD      Y0, 64(AX)
-	VMOVUPD      Y1, 96(AX)
-	VDIVSD       144(AX), X15, X13
+	VMOVUPD      Y0, 128(AX)
+	VMOVUPD      Y1, 160(AX)
+	VDIVSD       216(AX), X15, X13
 	VBROADCASTSD X13, Y13
-	VMOVUPD      128(AX), Y0
-	VBLENDPD     $0x04, Y15, Y0, Y0
+	VMOVUPD      192(AX), Y0
+	VBLENDPD     $0x08, Y15, Y0, Y0
 	VMULPD       Y13, Y0, Y0
-	VMOVUPD      160(AX), Y1
+	VMOVUPD      224(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+6, DX
+	MOVQ         $+5, DX
 
 row13:
-	VBROADCASTSD 16(CX), Y13
+	VBROADCASTSD 24(CX), Y13
 	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x04, Y14, Y12, Y12
+	VBLENDPD     $0x08, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -4836,30 +4732,6 @@ row13:
 	ADDQ         $+64, CX
 	DECQ         DX
 	JNZ          row13
-	VMOVUPD      Y0, 128(AX)
-	VMOVUPD      Y1, 160(AX)
-	VDIVSD       216(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      192(AX), Y0
-	VBLENDPD     $0x08, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      224(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+6, DX
-
-row14:
-	VBROADCASTSD 24(CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x08, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	ADDQ         $+64, CX
-	DECQ         DX
-	JNZ          row14
 	VMOVUPD      Y0, 192(AX)
 	VMOVUPD      Y1, 224(AX)
 	VDIVSD       288(AX), X15, X13
@@ -4870,9 +4742,9 @@ row14:
 	VBLENDPD     $0x01, Y15, Y1, Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+6, DX
+	MOVQ         $+5, DX
 
-row15:
+row14:
 	VBROADCASTSD 32(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -4883,41 +4755,13 @@ row15:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row15
+	JNZ          row14
 	VMOVUPD      Y0, 256(AX)
 	VMOVUPD      Y1, 288(AX)
-	VDIVSD       360(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      320(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      352(AX), Y1
-	VBLENDPD     $0x02, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+6, DX
-
-row16:
-	VBROADCASTSD 40(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	ADDQ         $+64, CX
-	DECQ         DX
-	JNZ          row16
-	VMOVUPD      Y0, 320(AX)
-	VMOVUPD      Y1, 352(AX)
 	VZEROUPPER
 	RET
 
-atLeast1:
-	CMPQ         CX, $+10
-	JGE          atLeast17
-	CMPQ         CX, $+8
-	JGE          atLeast18
+atLeast8:
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Y15
@@ -4930,12 +4774,84 @@ atLeast1:
 	VMOVUPD      32(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+7, DX
+	MOVQ         $+6, DX
 
-row19:
+row16:
 	VBROADCASTSD (CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	ADDQ         $+64, CX
+	DECQ         DX
+	JNZ          row16
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y1, 32(AX)
+	VDIVSD       72(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      64(AX), Y0
+	VBLENDPD     $0x02, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      96(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+6, DX
+
+row17:
+	VBROADCASTSD 8(CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	ADDQ         $+64, CX
+	DECQ         DX
+	JNZ          row17
+	VMOVUPD      Y0, 64(AX)
+	VMOVUPD      Y1, 96(AX)
+	VDIVSD       144(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      128(AX), Y0
+	VBLENDPD     $0x04, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      160(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+6, DX
+
+row18:
+	VBROADCASTSD 16(CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x04, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	ADDQ         $+64, CX
+	DECQ         DX
+	JNZ          row18
+	VMOVUPD      Y0, 128(AX)
+	VMOVUPD      Y1, 160(AX)
+	VDIVSD       216(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      192(AX), Y0
+	VBLENDPD     $0x08, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      224(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+6, DX
+
+row19:
+	VBROADCASTSD 24(CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x08, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -4944,6 +4860,90 @@ row19:
 	ADDQ         $+64, CX
 	DECQ         DX
 	JNZ          row19
+	VMOVUPD      Y0, 192(AX)
+	VMOVUPD      Y1, 224(AX)
+	VDIVSD       288(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      256(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      288(AX), Y1
+	VBLENDPD     $0x01, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+6, DX
+
+row20:
+	VBROADCASTSD 32(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	ADDQ         $+64, CX
+	DECQ         DX
+	JNZ          row20
+	VMOVUPD      Y0, 256(AX)
+	VMOVUPD      Y1, 288(AX)
+	VDIVSD       360(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      320(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      352(AX), Y1
+	VBLENDPD     $0x02, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+6, DX
+
+row21:
+	VBROADCASTSD 40(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	ADDQ         $+64, CX
+	DECQ         DX
+	JNZ          row21
+	VMOVUPD      Y0, 320(AX)
+	VMOVUPD      Y1, 352(AX)
+	VZEROUPPER
+	RET
+
+atLeast1:
+	CMPQ         CX, $+10
+	JGE          atLeast22
+	CMPQ         CX, $+8
+	JGE          atLeast23
+	MOVQ         $0x3ff0000000000000, CX
+	VMOVQ        CX, X15
+	VBROADCASTSD X15, Y15
+	VXORPD       Y14, Y14, Y14
+	VDIVSD       (AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      (AX), Y0
+	VBLENDPD     $0x01, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      32(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+7, DX
+
+row25:
+	VBROADCASTSD (CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	ADDQ         $+64, CX
+	DECQ         DX
+	JNZ          row25
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      Y1, 32(AX)
 	VDIVSD       72(AX), X15, X13
@@ -4956,7 +4956,7 @@ row19:
 	MOVQ         AX, CX
 	MOVQ         $+7, DX
 
-row20:
+row26:
 	VBROADCASTSD 8(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x02, Y14, Y12, Y12
@@ -4967,7 +4967,7 @@ row20:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row20
+	JNZ          row26
 	VMOVUPD      Y0, 64(AX)
 	VMOVUPD      Y1, 96(AX)
 	VDIVSD       144(AX), X15, X13
@@ -4980,7 +4980,7 @@ row20:
 	MOVQ         AX, CX
 	MOVQ         $+7, DX
 
-row21:
+row27:
 	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x04, Y14, Y12, Y12
@@ -4991,7 +4991,7 @@ row21:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row21
+	JNZ          row27
 	VMOVUPD      Y0, 128(AX)
 	VMOVUPD      Y1, 160(AX)
 	VDIVSD       216(AX), X15, X13
@@ -5004,7 +5004,7 @@ row21:
 	MOVQ         AX, CX
 	MOVQ         $+7, DX
 
-row22:
+row28:
 	VBROADCASTSD 24(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x08, Y14, Y12, Y12
@@ -5015,7 +5015,7 @@ row22:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row22
+	JNZ          row28
 	VMOVUPD      Y0, 192(AX)
 	VMOVUPD      Y1, 224(AX)
 	VDIVSD       288(AX), X15, X13
@@ -5028,7 +5028,7 @@ row22:
 	MOVQ         AX, CX
 	MOVQ         $+7, DX
 
-row23:
+row29:
 	VBROADCASTSD 32(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5039,7 +5039,7 @@ row23:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row23
+	JNZ          row29
 	VMOVUPD      Y0, 256(AX)
 	VMOVUPD      Y1, 288(AX)
 	VDIVSD       360(AX), X15, X13
@@ -5052,7 +5052,7 @@ row23:
 	MOVQ         AX, CX
 	MOVQ         $+7, DX
 
-row24:
+row30:
 	VBROADCASTSD 40(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5063,7 +5063,7 @@ row24:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row24
+	JNZ          row30
 	VMOVUPD      Y0, 320(AX)
 	VMOVUPD      Y1, 352(AX)
 	VDIVSD       432(AX), X15, X13
@@ -5076,7 +5076,7 @@ row24:
 	MOVQ         AX, CX
 	MOVQ         $+7, DX
 
-row25:
+row31:
 	VBROADCASTSD 48(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5087,15 +5087,15 @@ row25:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row25
+	JNZ          row31
 	VMOVUPD      Y0, 384(AX)
 	VMOVUPD      Y1, 416(AX)
 	VZEROUPPER
 	RET
 
-atLeast18:
+atLeast23:
 	CMPQ         CX, $+9
-	JGE          atLeast26
+	JGE          atLeast32
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Y15
@@ -5110,7 +5110,7 @@ atLeast18:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row27:
+row34:
 	VBROADCASTSD (CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x01, Y14, Y12, Y12
@@ -5121,7 +5121,7 @@ row27:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row27
+	JNZ          row34
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      Y1, 32(AX)
 	VDIVSD       72(AX), X15, X13
@@ -5134,7 +5134,7 @@ row27:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row28:
+row35:
 	VBROADCASTSD 8(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x02, Y14, Y12, Y12
@@ -5145,7 +5145,7 @@ row28:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row28
+	JNZ          row35
 	VMOVUPD      Y0, 64(AX)
 	VMOVUPD      Y1, 96(AX)
 	VDIVSD       144(AX), X15, X13
@@ -5158,7 +5158,7 @@ row28:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row29:
+row36:
 	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x04, Y14, Y12, Y12
@@ -5169,7 +5169,7 @@ row29:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row29
+	JNZ          row36
 	VMOVUPD      Y0, 128(AX)
 	VMOVUPD      Y1, 160(AX)
 	VDIVSD       216(AX), X15, X13
@@ -5182,7 +5182,7 @@ row29:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row30:
+row37:
 	VBROADCASTSD 24(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x08, Y14, Y12, Y12
@@ -5193,7 +5193,7 @@ row30:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row30
+	JNZ          row37
 	VMOVUPD      Y0, 192(AX)
 	VMOVUPD      Y1, 224(AX)
 	VDIVSD       288(AX), X15, X13
@@ -5206,7 +5206,7 @@ row30:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row31:
+row38:
 	VBROADCASTSD 32(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5217,7 +5217,7 @@ row31:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row31
+	JNZ          row38
 	VMOVUPD      Y0, 256(AX)
 	VMOVUPD      Y1, 288(AX)
 	VDIVSD       360(AX), X15, X13
@@ -5230,7 +5230,7 @@ row31:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row32:
+row39:
 	VBROADCASTSD 40(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5241,7 +5241,7 @@ row32:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row32
+	JNZ          row39
 	VMOVUPD      Y0, 320(AX)
 	VMOVUPD      Y1, 352(AX)
 	VDIVSD       432(AX), X15, X13
@@ -5254,7 +5254,7 @@ row32:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row33:
+row40:
 	VBROADCASTSD 48(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5265,7 +5265,7 @@ row33:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row33
+	JNZ          row40
 	VMOVUPD      Y0, 384(AX)
 	VMOVUPD      Y1, 416(AX)
 	VDIVSD       504(AX), X15, X13
@@ -5278,7 +5278,7 @@ row33:
 	MOVQ         AX, CX
 	MOVQ         $+8, DX
 
-row34:
+row41:
 	VBROADCASTSD 56(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -5289,13 +5289,13 @@ row34:
 	VMOVUPD      Y12, 32(CX)
 	ADDQ         $+64, CX
 	DECQ         DX
-	JNZ          row34
+	JNZ          row41
 	VMOVUPD      Y0, 448(AX)
 	VMOVUPD      Y1, 480(AX)
 	VZEROUPPER
 	RET
 
-atLeast26:
+atLeast32:
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Y15
@@ -5312,7 +5312,7 @@ atLeast26:
 	MOVQ         AX, CX
 	MOVQ         $+9, DX
 
-row35:
+row43:
 	VBROADCASTSD (CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x01, Y14, Y12, Y12
@@ -5326,7 +5326,7 @@ row35:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row35
+	JNZ          row43
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      Y1, 32(AX)
 	VMOVUPD      Y2, 64(AX)
@@ -5342,7 +5342,7 @@ row35:
 	MOVQ         AX, CX
 	MOVQ         $+9, DX
 
-row36:
+row44:
 	VBROADCASTSD 8(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x02, Y14, Y12, Y12
@@ -5356,7 +5356,7 @@ row36:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row36
+	JNZ          row44
 	VMOVUPD      Y0, 96(AX)
 	VMOVUPD      Y1, 128(AX)
 	VMOVUPD      Y2, 160(AX)
@@ -5372,230 +5372,10 @@ row36:
 	MOVQ         AX, CX
 	MOVQ         $+9, DX
 
-row37:
+row45:
 	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x04, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row37
-	VMOVUPD      Y0, 192(AX)
-	VMOVUPD      Y1, 224(AX)
-	VMOVUPD      Y2, 256(AX)
-	VDIVSD       312(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      288(AX), Y0
-	VBLENDPD     $0x08, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      320(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      352(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row38:
-	VBROADCASTSD 24(CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x08, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row38
-	VMOVUPD      Y0, 288(AX)
-	VMOVUPD      Y1, 320(AX)
-	VMOVUPD      Y2, 352(AX)
-	VDIVSD       416(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      384(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      416(AX), Y1
-	VBLENDPD     $0x01, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      448(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row39:
-	VBROADCASTSD 32(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row39
-	VMOVUPD      Y0, 384(AX)
-	VMOVUPD      Y1, 416(AX)
-	VMOVUPD      Y2, 448(AX)
-	VDIVSD       520(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      480(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      512(AX), Y1
-	VBLENDPD     $0x02, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      544(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row40:
-	VBROADCASTSD 40(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row40
-	VMOVUPD      Y0, 480(AX)
-	VMOVUPD      Y1, 512(AX)
-	VMOVUPD      Y2, 544(AX)
-	VDIVSD       624(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      576(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      608(AX), Y1
-	VBLENDPD     $0x04, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      640(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row41:
-	VBROADCASTSD 48(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x04, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row41
-	VMOVUPD      Y0, 576(AX)
-	VMOVUPD      Y1, 608(AX)
-	VMOVUPD      Y2, 640(AX)
-	VDIVSD       728(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      672(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      704(AX), Y1
-	VBLENDPD     $0x08, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      736(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row42:
-	VBROADCASTSD 56(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x08, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row42
-	VMOVUPD      Y0, 672(AX)
-	VMOVUPD      Y1, 704(AX)
-	VMOVUPD      Y2, 736(AX)
-	VDIVSD       832(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      768(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      800(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      832(AX), Y2
-	VBLENDPD     $0x01, Y15, Y2, Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row43:
-	VBROADCASTSD 64(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row43
-	VMOVUPD      Y0, 768(AX)
-	VMOVUPD      Y1, 800(AX)
-	VMOVUPD      Y2, 832(AX)
-	VZEROUPPER
-	RET
-
-atLeast17:
-	CMPQ         CX, $+11
-	JGE          atLeast44
-	MOVQ         $0x3ff0000000000000, CX
-	VMOVQ        CX, X15
-	VBROADCASTSD X15, Y15
-	VXORPD       Y14, Y14, Y14
-	VDIVSD       (AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      (AX), Y0
-	VBLENDPD     $0x01, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      32(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      64(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row45:
-	VBROADCASTSD (CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -5607,25 +5387,25 @@ row45:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row45
-	VMOVUPD      Y0, (AX)
-	VMOVUPD      Y1, 32(AX)
-	VMOVUPD      Y2, 64(AX)
-	VDIVSD       104(AX), X15, X13
+	VMOVUPD      Y0, 192(AX)
+	VMOVUPD      Y1, 224(AX)
+	VMOVUPD      Y2, 256(AX)
+	VDIVSD       312(AX), X15, X13
 	VBROADCASTSD X13, Y13
-	VMOVUPD      96(AX), Y0
-	VBLENDPD     $0x02, Y15, Y0, Y0
+	VMOVUPD      288(AX), Y0
+	VBLENDPD     $0x08, Y15, Y0, Y0
 	VMULPD       Y13, Y0, Y0
-	VMOVUPD      128(AX), Y1
+	VMOVUPD      320(AX), Y1
 	VMULPD       Y13, Y1, Y1
-	VMOVUPD      160(AX), Y2
+	VMOVUPD      352(AX), Y2
 	VMULPD       Y13, Y2, Y2
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
 row46:
-	VBROADCASTSD 8(CX), Y13
+	VBROADCASTSD 24(CX), Y13
 	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
+	VBLENDPD     $0x08, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -5637,6 +5417,226 @@ row46:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row46
+	VMOVUPD      Y0, 288(AX)
+	VMOVUPD      Y1, 320(AX)
+	VMOVUPD      Y2, 352(AX)
+	VDIVSD       416(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      384(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      416(AX), Y1
+	VBLENDPD     $0x01, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      448(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+9, DX
+
+row47:
+	VBROADCASTSD 32(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row47
+	VMOVUPD      Y0, 384(AX)
+	VMOVUPD      Y1, 416(AX)
+	VMOVUPD      Y2, 448(AX)
+	VDIVSD       520(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      480(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      512(AX), Y1
+	VBLENDPD     $0x02, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      544(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+9, DX
+
+row48:
+	VBROADCASTSD 40(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row48
+	VMOVUPD      Y0, 480(AX)
+	VMOVUPD      Y1, 512(AX)
+	VMOVUPD      Y2, 544(AX)
+	VDIVSD       624(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      576(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      608(AX), Y1
+	VBLENDPD     $0x04, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      640(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+9, DX
+
+row49:
+	VBROADCASTSD 48(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x04, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row49
+	VMOVUPD      Y0, 576(AX)
+	VMOVUPD      Y1, 608(AX)
+	VMOVUPD      Y2, 640(AX)
+	VDIVSD       728(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      672(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      704(AX), Y1
+	VBLENDPD     $0x08, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      736(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+9, DX
+
+row50:
+	VBROADCASTSD 56(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x08, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row50
+	VMOVUPD      Y0, 672(AX)
+	VMOVUPD      Y1, 704(AX)
+	VMOVUPD      Y2, 736(AX)
+	VDIVSD       832(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      768(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      800(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      832(AX), Y2
+	VBLENDPD     $0x01, Y15, Y2, Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+9, DX
+
+row51:
+	VBROADCASTSD 64(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row51
+	VMOVUPD      Y0, 768(AX)
+	VMOVUPD      Y1, 800(AX)
+	VMOVUPD      Y2, 832(AX)
+	VZEROUPPER
+	RET
+
+atLeast22:
+	CMPQ         CX, $+11
+	JGE          atLeast52
+	MOVQ         $0x3ff0000000000000, CX
+	VMOVQ        CX, X15
+	VBROADCASTSD X15, Y15
+	VXORPD       Y14, Y14, Y14
+	VDIVSD       (AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      (AX), Y0
+	VBLENDPD     $0x01, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      32(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      64(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row54:
+	VBROADCASTSD (CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row54
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y1, 32(AX)
+	VMOVUPD      Y2, 64(AX)
+	VDIVSD       104(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      96(AX), Y0
+	VBLENDPD     $0x02, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      128(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      160(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row55:
+	VBROADCASTSD 8(CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row55
 	VMOVUPD      Y0, 96(AX)
 	VMOVUPD      Y1, 128(AX)
 	VMOVUPD      Y2, 160(AX)
@@ -5652,260 +5652,10 @@ row46:
 	MOVQ         AX, CX
 	MOVQ         $+10, DX
 
-row47:
+row56:
 	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x04, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row47
-	VMOVUPD      Y0, 192(AX)
-	VMOVUPD      Y1, 224(AX)
-	VMOVUPD      Y2, 256(AX)
-	VDIVSD       312(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      288(AX), Y0
-	VBLENDPD     $0x08, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      320(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      352(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row48:
-	VBROADCASTSD 24(CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x08, Y14, Y12, Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row48
-	VMOVUPD      Y0, 288(AX)
-	VMOVUPD      Y1, 320(AX)
-	VMOVUPD      Y2, 352(AX)
-	VDIVSD       416(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      384(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      416(AX), Y1
-	VBLENDPD     $0x01, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      448(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row49:
-	VBROADCASTSD 32(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row49
-	VMOVUPD      Y0, 384(AX)
-	VMOVUPD      Y1, 416(AX)
-	VMOVUPD      Y2, 448(AX)
-	VDIVSD       520(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      480(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      512(AX), Y1
-	VBLENDPD     $0x02, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      544(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row50:
-	VBROADCASTSD 40(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row50
-	VMOVUPD      Y0, 480(AX)
-	VMOVUPD      Y1, 512(AX)
-	VMOVUPD      Y2, 544(AX)
-	VDIVSD       624(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      576(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      608(AX), Y1
-	VBLENDPD     $0x04, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      640(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row51:
-	VBROADCASTSD 48(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x04, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row51
-	VMOVUPD      Y0, 576(AX)
-	VMOVUPD      Y1, 608(AX)
-	VMOVUPD      Y2, 640(AX)
-	VDIVSD       728(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      672(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      704(AX), Y1
-	VBLENDPD     $0x08, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      736(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row52:
-	VBROADCASTSD 56(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VBLENDPD     $0x08, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row52
-	VMOVUPD      Y0, 672(AX)
-	VMOVUPD      Y1, 704(AX)
-	VMOVUPD      Y2, 736(AX)
-	VDIVSD       832(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      768(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      800(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      832(AX), Y2
-	VBLENDPD     $0x01, Y15, Y2, Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row53:
-	VBROADCASTSD 64(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row53
-	VMOVUPD      Y0, 768(AX)
-	VMOVUPD      Y1, 800(AX)
-	VMOVUPD      Y2, 832(AX)
-	VDIVSD       936(AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      864(AX), Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      896(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      928(AX), Y2
-	VBLENDPD     $0x02, Y15, Y2, Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row54:
-	VBROADCASTSD 72(CX), Y13
-	VMOVUPD      (CX), Y12
-	VFNMADD231PD Y0, Y13, Y12
-	VMOVUPD      Y12, (CX)
-	VMOVUPD      32(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 32(CX)
-	VMOVUPD      64(CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
-	VFNMADD231PD Y2, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row54
-	VMOVUPD      Y0, 864(AX)
-	VMOVUPD      Y1, 896(AX)
-	VMOVUPD      Y2, 928(AX)
-	VZEROUPPER
-	RET
-
-atLeast44:
-	CMPQ         CX, $+12
-	JGE          atLeast55
-	MOVQ         $0x3ff0000000000000, CX
-	VMOVQ        CX, X15
-	VBROADCASTSD X15, Y15
-	VXORPD       Y14, Y14, Y14
-	VDIVSD       (AX), X15, X13
-	VBROADCASTSD X13, Y13
-	VMOVUPD      (AX), Y0
-	VBLENDPD     $0x01, Y15, Y0, Y0
-	VMULPD       Y13, Y0, Y0
-	VMOVUPD      32(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	VMOVUPD      64(AX), Y2
-	VMULPD       Y13, Y2, Y2
-	MOVQ         AX, CX
-	MOVQ         $+11, DX
-
-row56:
-	VBROADCASTSD (CX), Y13
-	VMOVUPD      (CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
 	VFNMADD231PD Y0, Y13, Y12
 	VMOVUPD      Y12, (CX)
 	VMOVUPD      32(CX), Y12
@@ -5917,6 +5667,256 @@ row56:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row56
+	VMOVUPD      Y0, 192(AX)
+	VMOVUPD      Y1, 224(AX)
+	VMOVUPD      Y2, 256(AX)
+	VDIVSD       312(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      288(AX), Y0
+	VBLENDPD     $0x08, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      320(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      352(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row57:
+	VBROADCASTSD 24(CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x08, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row57
+	VMOVUPD      Y0, 288(AX)
+	VMOVUPD      Y1, 320(AX)
+	VMOVUPD      Y2, 352(AX)
+	VDIVSD       416(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      384(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      416(AX), Y1
+	VBLENDPD     $0x01, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      448(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row58:
+	VBROADCASTSD 32(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row58
+	VMOVUPD      Y0, 384(AX)
+	VMOVUPD      Y1, 416(AX)
+	VMOVUPD      Y2, 448(AX)
+	VDIVSD       520(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      480(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      512(AX), Y1
+	VBLENDPD     $0x02, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      544(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row59:
+	VBROADCASTSD 40(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row59
+	VMOVUPD      Y0, 480(AX)
+	VMOVUPD      Y1, 512(AX)
+	VMOVUPD      Y2, 544(AX)
+	VDIVSD       624(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      576(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      608(AX), Y1
+	VBLENDPD     $0x04, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      640(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row60:
+	VBROADCASTSD 48(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x04, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row60
+	VMOVUPD      Y0, 576(AX)
+	VMOVUPD      Y1, 608(AX)
+	VMOVUPD      Y2, 640(AX)
+	VDIVSD       728(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      672(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      704(AX), Y1
+	VBLENDPD     $0x08, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      736(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row61:
+	VBROADCASTSD 56(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VBLENDPD     $0x08, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row61
+	VMOVUPD      Y0, 672(AX)
+	VMOVUPD      Y1, 704(AX)
+	VMOVUPD      Y2, 736(AX)
+	VDIVSD       832(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      768(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      800(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      832(AX), Y2
+	VBLENDPD     $0x01, Y15, Y2, Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row62:
+	VBROADCASTSD 64(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row62
+	VMOVUPD      Y0, 768(AX)
+	VMOVUPD      Y1, 800(AX)
+	VMOVUPD      Y2, 832(AX)
+	VDIVSD       936(AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      864(AX), Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      896(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      928(AX), Y2
+	VBLENDPD     $0x02, Y15, Y2, Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row63:
+	VBROADCASTSD 72(CX), Y13
+	VMOVUPD      (CX), Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row63
+	VMOVUPD      Y0, 864(AX)
+	VMOVUPD      Y1, 896(AX)
+	VMOVUPD      Y2, 928(AX)
+	VZEROUPPER
+	RET
+
+atLeast52:
+	CMPQ         CX, $+12
+	JGE          atLeast64
+	MOVQ         $0x3ff0000000000000, CX
+	VMOVQ        CX, X15
+	VBROADCASTSD X15, Y15
+	VXORPD       Y14, Y14, Y14
+	VDIVSD       (AX), X15, X13
+	VBROADCASTSD X13, Y13
+	VMOVUPD      (AX), Y0
+	VBLENDPD     $0x01, Y15, Y0, Y0
+	VMULPD       Y13, Y0, Y0
+	VMOVUPD      32(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	VMOVUPD      64(AX), Y2
+	VMULPD       Y13, Y2, Y2
+	MOVQ         AX, CX
+	MOVQ         $+11, DX
+
+row66:
+	VBROADCASTSD (CX), Y13
+	VMOVUPD      (CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y0, Y13, Y12
+	VMOVUPD      Y12, (CX)
+	VMOVUPD      32(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 32(CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y2, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row66
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      Y1, 32(AX)
 	VMOVUPD      Y2, 64(AX)
@@ -5932,7 +5932,7 @@ row56:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row57:
+row67:
 	VBROADCASTSD 8(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x02, Y14, Y12, Y12
@@ -5946,7 +5946,7 @@ row57:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row57
+	JNZ          row67
 	VMOVUPD      Y0, 96(AX)
 	VMOVUPD      Y1, 128(AX)
 	VMOVUPD      Y2, 160(AX)
@@ -5962,7 +5962,7 @@ row57:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row58:
+row68:
 	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x04, Y14, Y12, Y12
@@ -5976,7 +5976,7 @@ row58:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row58
+	JNZ          row68
 	VMOVUPD      Y0, 192(AX)
 	VMOVUPD      Y1, 224(AX)
 	VMOVUPD      Y2, 256(AX)
@@ -5992,7 +5992,7 @@ row58:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row59:
+row69:
 	VBROADCASTSD 24(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x08, Y14, Y12, Y12
@@ -6006,7 +6006,7 @@ row59:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row59
+	JNZ          row69
 	VMOVUPD      Y0, 288(AX)
 	VMOVUPD      Y1, 320(AX)
 	VMOVUPD      Y2, 352(AX)
@@ -6022,7 +6022,7 @@ row59:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row60:
+row70:
 	VBROADCASTSD 32(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6036,7 +6036,7 @@ row60:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row60
+	JNZ          row70
 	VMOVUPD      Y0, 384(AX)
 	VMOVUPD      Y1, 416(AX)
 	VMOVUPD      Y2, 448(AX)
@@ -6052,7 +6052,7 @@ row60:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row61:
+row71:
 	VBROADCASTSD 40(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6066,7 +6066,7 @@ row61:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row61
+	JNZ          row71
 	VMOVUPD      Y0, 480(AX)
 	VMOVUPD      Y1, 512(AX)
 	VMOVUPD      Y2, 544(AX)
@@ -6082,7 +6082,7 @@ row61:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row62:
+row72:
 	VBROADCASTSD 48(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6096,7 +6096,7 @@ row62:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row62
+	JNZ          row72
 	VMOVUPD      Y0, 576(AX)
 	VMOVUPD      Y1, 608(AX)
 	VMOVUPD      Y2, 640(AX)
@@ -6112,7 +6112,7 @@ row62:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row63:
+row73:
 	VBROADCASTSD 56(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6126,7 +6126,7 @@ row63:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row63
+	JNZ          row73
 	VMOVUPD      Y0, 672(AX)
 	VMOVUPD      Y1, 704(AX)
 	VMOVUPD      Y2, 736(AX)
@@ -6142,7 +6142,7 @@ row63:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row64:
+row74:
 	VBROADCASTSD 64(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6156,7 +6156,7 @@ row64:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row64
+	JNZ          row74
 	VMOVUPD      Y0, 768(AX)
 	VMOVUPD      Y1, 800(AX)
 	VMOVUPD      Y2, 832(AX)
@@ -6172,7 +6172,7 @@ row64:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row65:
+row75:
 	VBROADCASTSD 72(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6186,7 +6186,7 @@ row65:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row65
+	JNZ          row75
 	VMOVUPD      Y0, 864(AX)
 	VMOVUPD      Y1, 896(AX)
 	VMOVUPD      Y2, 928(AX)
@@ -6202,7 +6202,7 @@ row65:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row66:
+row76:
 	VBROADCASTSD 80(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6216,14 +6216,14 @@ row66:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row66
+	JNZ          row76
 	VMOVUPD      Y0, 960(AX)
 	VMOVUPD      Y1, 992(AX)
 	VMOVUPD      Y2, 1024(AX)
 	VZEROUPPER
 	RET
 
-atLeast55:
+atLeast64:
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Y15
@@ -6240,7 +6240,7 @@ atLeast55:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row67:
+row78:
 	VBROADCASTSD (CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x01, Y14, Y12, Y12
@@ -6254,7 +6254,7 @@ row67:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row67
+	JNZ          row78
 	VMOVUPD      Y0, (AX)
 	VMOVUPD      Y1, 32(AX)
 	VMOVUPD      Y2, 64(AX)
@@ -6270,7 +6270,7 @@ row67:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row68:
+row79:
 	VBROADCASTSD 8(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x02, Y14, Y12, Y12
@@ -6284,7 +6284,7 @@ row68:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row68
+	JNZ          row79
 	VMOVUPD      Y0, 96(AX)
 	VMOVUPD      Y1, 128(AX)
 	VMOVUPD      Y2, 160(AX)
@@ -6300,7 +6300,7 @@ row68:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row69:
+row80:
 	VBROADCASTSD 16(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x04, Y14, Y12, Y12
@@ -6314,7 +6314,7 @@ row69:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row69
+	JNZ          row80
 	VMOVUPD      Y0, 192(AX)
 	VMOVUPD      Y1, 224(AX)
 	VMOVUPD      Y2, 256(AX)
@@ -6330,7 +6330,7 @@ row69:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row70:
+row81:
 	VBROADCASTSD 24(CX), Y13
 	VMOVUPD      (CX), Y12
 	VBLENDPD     $0x08, Y14, Y12, Y12
@@ -6344,7 +6344,7 @@ row70:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row70
+	JNZ          row81
 	VMOVUPD      Y0, 288(AX)
 	VMOVUPD      Y1, 320(AX)
 	VMOVUPD      Y2, 352(AX)
@@ -6360,7 +6360,7 @@ row70:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row71:
+row82:
 	VBROADCASTSD 32(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6374,7 +6374,7 @@ row71:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row71
+	JNZ          row82
 	VMOVUPD      Y0, 384(AX)
 	VMOVUPD      Y1, 416(AX)
 	VMOVUPD      Y2, 448(AX)
@@ -6390,7 +6390,7 @@ row71:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row72:
+row83:
 	VBROADCASTSD 40(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6404,7 +6404,7 @@ row72:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row72
+	JNZ          row83
 	VMOVUPD      Y0, 480(AX)
 	VMOVUPD      Y1, 512(AX)
 	VMOVUPD      Y2, 544(AX)
@@ -6420,7 +6420,7 @@ row72:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row73:
+row84:
 	VBROADCASTSD 48(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6434,7 +6434,7 @@ row73:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row73
+	JNZ          row84
 	VMOVUPD      Y0, 576(AX)
 	VMOVUPD      Y1, 608(AX)
 	VMOVUPD      Y2, 640(AX)
@@ -6450,7 +6450,7 @@ row73:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row74:
+row85:
 	VBROADCASTSD 56(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6464,7 +6464,7 @@ row74:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row74
+	JNZ          row85
 	VMOVUPD      Y0, 672(AX)
 	VMOVUPD      Y1, 704(AX)
 	VMOVUPD      Y2, 736(AX)
@@ -6480,7 +6480,7 @@ row74:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row75:
+row86:
 	VBROADCASTSD 64(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6494,7 +6494,7 @@ row75:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row75
+	JNZ          row86
 	VMOVUPD      Y0, 768(AX)
 	VMOVUPD      Y1, 800(AX)
 	VMOVUPD      Y2, 832(AX)
@@ -6510,7 +6510,7 @@ row75:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row76:
+row87:
 	VBROADCASTSD 72(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6524,7 +6524,7 @@ row76:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row76
+	JNZ          row87
 	VMOVUPD      Y0, 864(AX)
 	VMOVUPD      Y1, 896(AX)
 	VMOVUPD      Y2, 928(AX)
@@ -6540,7 +6540,7 @@ row76:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row77:
+row88:
 	VBROADCASTSD 80(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6554,7 +6554,7 @@ row77:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row77
+	JNZ          row88
 	VMOVUPD      Y0, 960(AX)
 	VMOVUPD      Y1, 992(AX)
 	VMOVUPD      Y2, 1024(AX)
@@ -6570,7 +6570,7 @@ row77:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row78:
+row89:
 	VBROADCASTSD 88(CX), Y13
 	VMOVUPD      (CX), Y12
 	VFNMADD231PD Y0, Y13, Y12
@@ -6584,7 +6584,7 @@ row78:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row78
+	JNZ          row89
 	VMOVUPD      Y0, 1056(AX)
 	VMOVUPD      Y1, 1088(AX)
 	VMOVUPD      Y2, 1120(AX)
@@ -9319,7 +9319,7 @@ atLeast3:
 
 atLeast2:
 	CMPQ         CX, $+5
-	JGE          atLeast4
+	JGE          atLeast6
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -9383,9 +9383,9 @@ atLeast2:
 	VZEROUPPER
 	RET
 
-atLeast4:
+atLeast6:
 	CMPQ         CX, $+6
-	JGE          atLeast5
+	JGE          atLeast8
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -9498,7 +9498,7 @@ atLeast4:
 	VZEROUPPER
 	RET
 
-atLeast5:
+atLeast8:
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -9652,9 +9652,9 @@ atLeast5:
 
 atLeast1:
 	CMPQ         CX, $+10
-	JGE          atLeast6
+	JGE          atLeast11
 	CMPQ         CX, $+8
-	JGE          atLeast7
+	JGE          atLeast12
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -9851,9 +9851,9 @@ atLeast1:
 	VZEROUPPER
 	RET
 
-atLeast7:
+atLeast12:
 	CMPQ         CX, $+9
-	JGE          atLeast8
+	JGE          atLeast14
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -10101,7 +10101,7 @@ atLeast7:
 	VZEROUPPER
 	RET
 
-atLeast8:
+atLeast14:
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -10118,7 +10118,7 @@ atLeast8:
 	MOVQ         AX, CX
 	MOVQ         $+9, DX
 
-row9:
+row17:
 	VBROADCASTSD (CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10129,7 +10129,7 @@ row9:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row9
+	JNZ          row17
 	VMOVUPD      Z0, (AX)
 	VMOVUPD      Y1, 64(AX)
 	MOVQ         $+2, CX
@@ -10144,7 +10144,7 @@ row9:
 	MOVQ         AX, CX
 	MOVQ         $+9, DX
 
-row10:
+row18:
 	VBROADCASTSD 8(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10155,7 +10155,7 @@ row10:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row10
+	JNZ          row18
 	VMOVUPD      Z0, 96(AX)
 	VMOVUPD      Y1, 160(AX)
 	MOVQ         $+4, CX
@@ -10170,198 +10170,8 @@ row10:
 	MOVQ         AX, CX
 	MOVQ         $+9, DX
 
-row11:
-	VBROADCASTSD 16(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row11
-	VMOVUPD      Z0, 192(AX)
-	VMOVUPD      Y1, 256(AX)
-	MOVQ         $+8, CX
-	KMOVW        CX, K1
-	VDIVSD       312(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      288(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      352(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row12:
-	VBROADCASTSD 24(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row12
-	VMOVUPD      Z0, 288(AX)
-	VMOVUPD      Y1, 352(AX)
-	MOVQ         $+16, CX
-	KMOVW        CX, K1
-	VDIVSD       416(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      384(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      448(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row13:
-	VBROADCASTSD 32(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row13
-	VMOVUPD      Z0, 384(AX)
-	VMOVUPD      Y1, 448(AX)
-	MOVQ         $+32, CX
-	KMOVW        CX, K1
-	VDIVSD       520(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      480(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      544(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row14:
-	VBROADCASTSD 40(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row14
-	VMOVUPD      Z0, 480(AX)
-	VMOVUPD      Y1, 544(AX)
-	MOVQ         $+64, CX
-	KMOVW        CX, K1
-	VDIVSD       624(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      576(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      640(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row15:
-	VBROADCASTSD 48(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row15
-	VMOVUPD      Z0, 576(AX)
-	VMOVUPD      Y1, 640(AX)
-	MOVQ         $+128, CX
-	KMOVW        CX, K1
-	VDIVSD       728(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      672(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      736(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row16:
-	VBROADCASTSD 56(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row16
-	VMOVUPD      Z0, 672(AX)
-	VMOVUPD      Y1, 736(AX)
-	VDIVSD       832(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      768(AX), Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      832(AX), Y1
-	VBLENDPD     $0x01, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+9, DX
-
-row17:
-	VBROADCASTSD 64(CX), Z13
-	VMOVUPD      (CX), Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VBLENDPD     $0x01, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row17
-	VMOVUPD      Z0, 768(AX)
-	VMOVUPD      Y1, 832(AX)
-	VZEROUPPER
-	RET
-
-atLeast6:
-	CMPQ         CX, $+11
-	JGE          atLeast18
-	MOVQ         $0x3ff0000000000000, CX
-	VMOVQ        CX, X15
-	VBROADCASTSD X15, Z15
-	VXORPD       Y14, Y14, Y14
-	MOVQ         $+1, CX
-	KMOVW        CX, K1
-	VDIVSD       (AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      (AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      64(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
 row19:
-	VBROADCASTSD (CX), Z13
+	VBROADCASTSD 16(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10372,22 +10182,22 @@ row19:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row19
-	VMOVUPD      Z0, (AX)
-	VMOVUPD      Y1, 64(AX)
-	MOVQ         $+2, CX
+	VMOVUPD      Z0, 192(AX)
+	VMOVUPD      Y1, 256(AX)
+	MOVQ         $+8, CX
 	KMOVW        CX, K1
-	VDIVSD       104(AX), X15, X13
+	VDIVSD       312(AX), X15, X13
 	VBROADCASTSD X13, Z13
-	VMOVUPD      96(AX), Z0
+	VMOVUPD      288(AX), Z0
 	VMOVAPD      Z15, K1, Z0
 	VMULPD       Z13, Z0, Z0
-	VMOVUPD      160(AX), Y1
+	VMOVUPD      352(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
 row20:
-	VBROADCASTSD 8(CX), Z13
+	VBROADCASTSD 24(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10398,22 +10208,22 @@ row20:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row20
-	VMOVUPD      Z0, 96(AX)
-	VMOVUPD      Y1, 160(AX)
-	MOVQ         $+4, CX
+	VMOVUPD      Z0, 288(AX)
+	VMOVUPD      Y1, 352(AX)
+	MOVQ         $+16, CX
 	KMOVW        CX, K1
-	VDIVSD       208(AX), X15, X13
+	VDIVSD       416(AX), X15, X13
 	VBROADCASTSD X13, Z13
-	VMOVUPD      192(AX), Z0
+	VMOVUPD      384(AX), Z0
 	VMOVAPD      Z15, K1, Z0
 	VMULPD       Z13, Z0, Z0
-	VMOVUPD      256(AX), Y1
+	VMOVUPD      448(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
 row21:
-	VBROADCASTSD 16(CX), Z13
+	VBROADCASTSD 32(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10424,22 +10234,22 @@ row21:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row21
-	VMOVUPD      Z0, 192(AX)
-	VMOVUPD      Y1, 256(AX)
-	MOVQ         $+8, CX
+	VMOVUPD      Z0, 384(AX)
+	VMOVUPD      Y1, 448(AX)
+	MOVQ         $+32, CX
 	KMOVW        CX, K1
-	VDIVSD       312(AX), X15, X13
+	VDIVSD       520(AX), X15, X13
 	VBROADCASTSD X13, Z13
-	VMOVUPD      288(AX), Z0
+	VMOVUPD      480(AX), Z0
 	VMOVAPD      Z15, K1, Z0
 	VMULPD       Z13, Z0, Z0
-	VMOVUPD      352(AX), Y1
+	VMOVUPD      544(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
 row22:
-	VBROADCASTSD 24(CX), Z13
+	VBROADCASTSD 40(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10450,22 +10260,22 @@ row22:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row22
-	VMOVUPD      Z0, 288(AX)
-	VMOVUPD      Y1, 352(AX)
-	MOVQ         $+16, CX
+	VMOVUPD      Z0, 480(AX)
+	VMOVUPD      Y1, 544(AX)
+	MOVQ         $+64, CX
 	KMOVW        CX, K1
-	VDIVSD       416(AX), X15, X13
+	VDIVSD       624(AX), X15, X13
 	VBROADCASTSD X13, Z13
-	VMOVUPD      384(AX), Z0
+	VMOVUPD      576(AX), Z0
 	VMOVAPD      Z15, K1, Z0
 	VMULPD       Z13, Z0, Z0
-	VMOVUPD      448(AX), Y1
+	VMOVUPD      640(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
 row23:
-	VBROADCASTSD 32(CX), Z13
+	VBROADCASTSD 48(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10476,22 +10286,22 @@ row23:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row23
-	VMOVUPD      Z0, 384(AX)
-	VMOVUPD      Y1, 448(AX)
-	MOVQ         $+32, CX
+	VMOVUPD      Z0, 576(AX)
+	VMOVUPD      Y1, 640(AX)
+	MOVQ         $+128, CX
 	KMOVW        CX, K1
-	VDIVSD       520(AX), X15, X13
+	VDIVSD       728(AX), X15, X13
 	VBROADCASTSD X13, Z13
-	VMOVUPD      480(AX), Z0
+	VMOVUPD      672(AX), Z0
 	VMOVAPD      Z15, K1, Z0
 	VMULPD       Z13, Z0, Z0
-	VMOVUPD      544(AX), Y1
+	VMOVUPD      736(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
 row24:
-	VBROADCASTSD 40(CX), Z13
+	VBROADCASTSD 56(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10502,58 +10312,6 @@ row24:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row24
-	VMOVUPD      Z0, 480(AX)
-	VMOVUPD      Y1, 544(AX)
-	MOVQ         $+64, CX
-	KMOVW        CX, K1
-	VDIVSD       624(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      576(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      640(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row25:
-	VBROADCASTSD 48(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row25
-	VMOVUPD      Z0, 576(AX)
-	VMOVUPD      Y1, 640(AX)
-	MOVQ         $+128, CX
-	KMOVW        CX, K1
-	VDIVSD       728(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      672(AX), Z0
-	VMOVAPD      Z15, K1, Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      736(AX), Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row26:
-	VBROADCASTSD 56(CX), Z13
-	VMOVUPD      (CX), Z12
-	VMOVAPD      Z14, K1, Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row26
 	VMOVUPD      Z0, 672(AX)
 	VMOVUPD      Y1, 736(AX)
 	VDIVSD       832(AX), X15, X13
@@ -10564,9 +10322,9 @@ row26:
 	VBLENDPD     $0x01, Y15, Y1, Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+10, DX
+	MOVQ         $+9, DX
 
-row27:
+row25:
 	VBROADCASTSD 64(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10577,39 +10335,15 @@ row27:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row27
+	JNZ          row25
 	VMOVUPD      Z0, 768(AX)
 	VMOVUPD      Y1, 832(AX)
-	VDIVSD       936(AX), X15, X13
-	VBROADCASTSD X13, Z13
-	VMOVUPD      864(AX), Z0
-	VMULPD       Z13, Z0, Z0
-	VMOVUPD      928(AX), Y1
-	VBLENDPD     $0x02, Y15, Y1, Y1
-	VMULPD       Y13, Y1, Y1
-	MOVQ         AX, CX
-	MOVQ         $+10, DX
-
-row28:
-	VBROADCASTSD 72(CX), Z13
-	VMOVUPD      (CX), Z12
-	VFNMADD231PD Z0, Z13, Z12
-	VMOVUPD      Z12, (CX)
-	VMOVUPD      64(CX), Y12
-	VBLENDPD     $0x02, Y14, Y12, Y12
-	VFNMADD231PD Y1, Y13, Y12
-	VMOVUPD      Y12, 64(CX)
-	ADDQ         $+96, CX
-	DECQ         DX
-	JNZ          row28
-	VMOVUPD      Z0, 864(AX)
-	VMOVUPD      Y1, 928(AX)
 	VZEROUPPER
 	RET
 
-atLeast18:
-	CMPQ         CX, $+12
-	JGE          atLeast29
+atLeast11:
+	CMPQ         CX, $+11
+	JGE          atLeast26
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -10624,10 +10358,62 @@ atLeast18:
 	VMOVUPD      64(AX), Y1
 	VMULPD       Y13, Y1, Y1
 	MOVQ         AX, CX
-	MOVQ         $+11, DX
+	MOVQ         $+10, DX
+
+row28:
+	VBROADCASTSD (CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row28
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      Y1, 64(AX)
+	MOVQ         $+2, CX
+	KMOVW        CX, K1
+	VDIVSD       104(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      96(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      160(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row29:
+	VBROADCASTSD 8(CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row29
+	VMOVUPD      Z0, 96(AX)
+	VMOVUPD      Y1, 160(AX)
+	MOVQ         $+4, CX
+	KMOVW        CX, K1
+	VDIVSD       208(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      192(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      256(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
 
 row30:
-	VBROADCASTSD (CX), Z13
+	VBROADCASTSD 16(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10638,6 +10424,220 @@ row30:
 	ADDQ         $+96, CX
 	DECQ         DX
 	JNZ          row30
+	VMOVUPD      Z0, 192(AX)
+	VMOVUPD      Y1, 256(AX)
+	MOVQ         $+8, CX
+	KMOVW        CX, K1
+	VDIVSD       312(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      288(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      352(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row31:
+	VBROADCASTSD 24(CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row31
+	VMOVUPD      Z0, 288(AX)
+	VMOVUPD      Y1, 352(AX)
+	MOVQ         $+16, CX
+	KMOVW        CX, K1
+	VDIVSD       416(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      384(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      448(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row32:
+	VBROADCASTSD 32(CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row32
+	VMOVUPD      Z0, 384(AX)
+	VMOVUPD      Y1, 448(AX)
+	MOVQ         $+32, CX
+	KMOVW        CX, K1
+	VDIVSD       520(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      480(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      544(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row33:
+	VBROADCASTSD 40(CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row33
+	VMOVUPD      Z0, 480(AX)
+	VMOVUPD      Y1, 544(AX)
+	MOVQ         $+64, CX
+	KMOVW        CX, K1
+	VDIVSD       624(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      576(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      640(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row34:
+	VBROADCASTSD 48(CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row34
+	VMOVUPD      Z0, 576(AX)
+	VMOVUPD      Y1, 640(AX)
+	MOVQ         $+128, CX
+	KMOVW        CX, K1
+	VDIVSD       728(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      672(AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      736(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row35:
+	VBROADCASTSD 56(CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row35
+	VMOVUPD      Z0, 672(AX)
+	VMOVUPD      Y1, 736(AX)
+	VDIVSD       832(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      768(AX), Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      832(AX), Y1
+	VBLENDPD     $0x01, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row36:
+	VBROADCASTSD 64(CX), Z13
+	VMOVUPD      (CX), Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VBLENDPD     $0x01, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row36
+	VMOVUPD      Z0, 768(AX)
+	VMOVUPD      Y1, 832(AX)
+	VDIVSD       936(AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      864(AX), Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      928(AX), Y1
+	VBLENDPD     $0x02, Y15, Y1, Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+10, DX
+
+row37:
+	VBROADCASTSD 72(CX), Z13
+	VMOVUPD      (CX), Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VBLENDPD     $0x02, Y14, Y12, Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row37
+	VMOVUPD      Z0, 864(AX)
+	VMOVUPD      Y1, 928(AX)
+	VZEROUPPER
+	RET
+
+atLeast26:
+	CMPQ         CX, $+12
+	JGE          atLeast38
+	MOVQ         $0x3ff0000000000000, CX
+	VMOVQ        CX, X15
+	VBROADCASTSD X15, Z15
+	VXORPD       Y14, Y14, Y14
+	MOVQ         $+1, CX
+	KMOVW        CX, K1
+	VDIVSD       (AX), X15, X13
+	VBROADCASTSD X13, Z13
+	VMOVUPD      (AX), Z0
+	VMOVAPD      Z15, K1, Z0
+	VMULPD       Z13, Z0, Z0
+	VMOVUPD      64(AX), Y1
+	VMULPD       Y13, Y1, Y1
+	MOVQ         AX, CX
+	MOVQ         $+11, DX
+
+row40:
+	VBROADCASTSD (CX), Z13
+	VMOVUPD      (CX), Z12
+	VMOVAPD      Z14, K1, Z12
+	VFNMADD231PD Z0, Z13, Z12
+	VMOVUPD      Z12, (CX)
+	VMOVUPD      64(CX), Y12
+	VFNMADD231PD Y1, Y13, Y12
+	VMOVUPD      Y12, 64(CX)
+	ADDQ         $+96, CX
+	DECQ         DX
+	JNZ          row40
 	VMOVUPD      Z0, (AX)
 	VMOVUPD      Y1, 64(AX)
 	MOVQ         $+2, CX
@@ -10652,7 +10652,7 @@ row30:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row31:
+row41:
 	VBROADCASTSD 8(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10663,7 +10663,7 @@ row31:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row31
+	JNZ          row41
 	VMOVUPD      Z0, 96(AX)
 	VMOVUPD      Y1, 160(AX)
 	MOVQ         $+4, CX
@@ -10678,7 +10678,7 @@ row31:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row32:
+row42:
 	VBROADCASTSD 16(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10689,7 +10689,7 @@ row32:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row32
+	JNZ          row42
 	VMOVUPD      Z0, 192(AX)
 	VMOVUPD      Y1, 256(AX)
 	MOVQ         $+8, CX
@@ -10704,7 +10704,7 @@ row32:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row33:
+row43:
 	VBROADCASTSD 24(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10715,7 +10715,7 @@ row33:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row33
+	JNZ          row43
 	VMOVUPD      Z0, 288(AX)
 	VMOVUPD      Y1, 352(AX)
 	MOVQ         $+16, CX
@@ -10730,7 +10730,7 @@ row33:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row34:
+row44:
 	VBROADCASTSD 32(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10741,7 +10741,7 @@ row34:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row34
+	JNZ          row44
 	VMOVUPD      Z0, 384(AX)
 	VMOVUPD      Y1, 448(AX)
 	MOVQ         $+32, CX
@@ -10756,7 +10756,7 @@ row34:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row35:
+row45:
 	VBROADCASTSD 40(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10767,7 +10767,7 @@ row35:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row35
+	JNZ          row45
 	VMOVUPD      Z0, 480(AX)
 	VMOVUPD      Y1, 544(AX)
 	MOVQ         $+64, CX
@@ -10782,7 +10782,7 @@ row35:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row36:
+row46:
 	VBROADCASTSD 48(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10793,7 +10793,7 @@ row36:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row36
+	JNZ          row46
 	VMOVUPD      Z0, 576(AX)
 	VMOVUPD      Y1, 640(AX)
 	MOVQ         $+128, CX
@@ -10808,7 +10808,7 @@ row36:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row37:
+row47:
 	VBROADCASTSD 56(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10819,7 +10819,7 @@ row37:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row37
+	JNZ          row47
 	VMOVUPD      Z0, 672(AX)
 	VMOVUPD      Y1, 736(AX)
 	VDIVSD       832(AX), X15, X13
@@ -10832,7 +10832,7 @@ row37:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row38:
+row48:
 	VBROADCASTSD 64(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10843,7 +10843,7 @@ row38:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row38
+	JNZ          row48
 	VMOVUPD      Z0, 768(AX)
 	VMOVUPD      Y1, 832(AX)
 	VDIVSD       936(AX), X15, X13
@@ -10856,7 +10856,7 @@ row38:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row39:
+row49:
 	VBROADCASTSD 72(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10867,7 +10867,7 @@ row39:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row39
+	JNZ          row49
 	VMOVUPD      Z0, 864(AX)
 	VMOVUPD      Y1, 928(AX)
 	VDIVSD       1040(AX), X15, X13
@@ -10880,7 +10880,7 @@ row39:
 	MOVQ         AX, CX
 	MOVQ         $+11, DX
 
-row40:
+row50:
 	VBROADCASTSD 80(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -10891,13 +10891,13 @@ row40:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row40
+	JNZ          row50
 	VMOVUPD      Z0, 960(AX)
 	VMOVUPD      Y1, 1024(AX)
 	VZEROUPPER
 	RET
 
-atLeast29:
+atLeast38:
 	MOVQ         $0x3ff0000000000000, CX
 	VMOVQ        CX, X15
 	VBROADCASTSD X15, Z15
@@ -10914,7 +10914,7 @@ atLeast29:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row41:
+row52:
 	VBROADCASTSD (CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10925,7 +10925,7 @@ row41:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row41
+	JNZ          row52
 	VMOVUPD      Z0, (AX)
 	VMOVUPD      Y1, 64(AX)
 	MOVQ         $+2, CX
@@ -10940,7 +10940,7 @@ row41:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row42:
+row53:
 	VBROADCASTSD 8(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10951,7 +10951,7 @@ row42:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row42
+	JNZ          row53
 	VMOVUPD      Z0, 96(AX)
 	VMOVUPD      Y1, 160(AX)
 	MOVQ         $+4, CX
@@ -10966,7 +10966,7 @@ row42:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row43:
+row54:
 	VBROADCASTSD 16(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -10977,7 +10977,7 @@ row43:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row43
+	JNZ          row54
 	VMOVUPD      Z0, 192(AX)
 	VMOVUPD      Y1, 256(AX)
 	MOVQ         $+8, CX
@@ -10992,7 +10992,7 @@ row43:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row44:
+row55:
 	VBROADCASTSD 24(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -11003,7 +11003,7 @@ row44:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row44
+	JNZ          row55
 	VMOVUPD      Z0, 288(AX)
 	VMOVUPD      Y1, 352(AX)
 	MOVQ         $+16, CX
@@ -11018,7 +11018,7 @@ row44:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row45:
+row56:
 	VBROADCASTSD 32(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -11029,7 +11029,7 @@ row45:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row45
+	JNZ          row56
 	VMOVUPD      Z0, 384(AX)
 	VMOVUPD      Y1, 448(AX)
 	MOVQ         $+32, CX
@@ -11044,7 +11044,7 @@ row45:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row46:
+row57:
 	VBROADCASTSD 40(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -11055,7 +11055,7 @@ row46:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row46
+	JNZ          row57
 	VMOVUPD      Z0, 480(AX)
 	VMOVUPD      Y1, 544(AX)
 	MOVQ         $+64, CX
@@ -11070,7 +11070,7 @@ row46:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row47:
+row58:
 	VBROADCASTSD 48(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -11081,7 +11081,7 @@ row47:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row47
+	JNZ          row58
 	VMOVUPD      Z0, 576(AX)
 	VMOVUPD      Y1, 640(AX)
 	MOVQ         $+128, CX
@@ -11096,7 +11096,7 @@ row47:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row48:
+row59:
 	VBROADCASTSD 56(CX), Z13
 	VMOVUPD      (CX), Z12
 	VMOVAPD      Z14, K1, Z12
@@ -11107,7 +11107,7 @@ row48:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row48
+	JNZ          row59
 	VMOVUPD      Z0, 672(AX)
 	VMOVUPD      Y1, 736(AX)
 	VDIVSD       832(AX), X15, X13
@@ -11120,7 +11120,7 @@ row48:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row49:
+row60:
 	VBROADCASTSD 64(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -11131,7 +11131,7 @@ row49:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row49
+	JNZ          row60
 	VMOVUPD      Z0, 768(AX)
 	VMOVUPD      Y1, 832(AX)
 	VDIVSD       936(AX), X15, X13
@@ -11144,7 +11144,7 @@ row49:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row50:
+row61:
 	VBROADCASTSD 72(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -11155,7 +11155,7 @@ row50:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row50
+	JNZ          row61
 	VMOVUPD      Z0, 864(AX)
 	VMOVUPD      Y1, 928(AX)
 	VDIVSD       1040(AX), X15, X13
@@ -11168,7 +11168,7 @@ row50:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row51:
+row62:
 	VBROADCASTSD 80(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -11179,7 +11179,7 @@ row51:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row51
+	JNZ          row62
 	VMOVUPD      Z0, 960(AX)
 	VMOVUPD      Y1, 1024(AX)
 	VDIVSD       1144(AX), X15, X13
@@ -11192,7 +11192,7 @@ row51:
 	MOVQ         AX, CX
 	MOVQ         $+12, DX
 
-row52:
+row63:
 	VBROADCASTSD 88(CX), Z13
 	VMOVUPD      (CX), Z12
 	VFNMADD231PD Z0, Z13, Z12
@@ -11203,7 +11203,7 @@ row52:
 	VMOVUPD      Y12, 64(CX)
 	ADDQ         $+96, CX
 	DECQ         DX
-	JNZ          row52
+	JNZ          row63
 	VMOVUPD      Z0, 1056(AX)
 	VMOVUPD      Y1, 1120(AX)
 	VZEROUPPER

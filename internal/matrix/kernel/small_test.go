@@ -48,24 +48,39 @@ func TestSmallTwins(t *testing.T) {
 	})
 }
 
-func TestDoublingTwin(t *testing.T) {
+// Each operation runs on matrices with zeros for padding, beside a number that the last instruction sets if it is reached.
+func TestProgramTwin(t *testing.T) {
 	eachSet(t, func(t *testing.T, rng *rand.Rand) {
 		for n := Small(2); n <= MaxSmall; n++ {
-			state := random(rng, 1, DoublingMatrices*int(n)*n.Stride())
-			d := Doubling{n, state.row(0)}
-			a, transposed, g := d.matrix(doublingA), d.matrix(doublingATransposed), d.matrix(doublingG)
-			Transpose(&transposed, &a)
-			Combine(&g, 0.01, &g, 0, &g)
-			twin(t, state, 1e-12, func(c *Matrix) {
-				size := Doubling{n, c.row(0)}.Step()
-				iterates := (doublingH + 1) * int(n)
-				for i := range iterates {
-					clear(c.row(0)[i*n.Stride():][n:n.Stride()])
+			size := int(n) * n.Stride()
+			at := func(position int) uint16 { return uint16(8 + position*size) }
+			for operation := OpMul; operation <= OpWhile; operation++ {
+				for depth := 1; depth <= int(n); depth++ {
+					state := random(rng, 1, 8+4*size)
+					for i := range 4 * int(n) {
+						row := state.row(0)[8+i*n.Stride():][:n.Stride()]
+						row[i%int(n)] += 2 * float64(n)
+						clear(row[n:])
+						if operation == OpInvert {
+							clear(row[depth:])
+						}
+					}
+					in := Instruction{Operation: operation, Depth: uint8(depth), C: at(0), A: at(1), B: at(2), D: at(3), Alpha: 1, Beta: 2}
+					if operation == OpWhile {
+						in.A = 3
+					}
+					var p Program
+					p.Reset(n)
+					p.Append(in)
+					p.Append(Instruction{Operation: OpInner, Depth: 1, C: 4, A: at(1), B: at(1)})
+					twin(t, state, 1e-12, func(c *Matrix) {
+						c.row(0)[0] = float64(p.Run(c.row(0), p.Len()))
+						if operation == OpInvert {
+							clear(c.row(0)[8+depth*n.Stride() : 8+size])
+						}
+					})
 				}
-				scratch := c.row(0)[iterates*n.Stride():]
-				clear(scratch)
-				scratch[0] = size
-			})
+			}
 		}
 	})
 }

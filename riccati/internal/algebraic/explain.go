@@ -1,6 +1,7 @@
 package algebraic
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -165,4 +166,14 @@ func (s *Solver) inCallersTerms(err error) error {
 		named.Modes[i] = s.problem.UndiscountedMode(s.problem.Discount, mode)
 	}
 	return fmt.Errorf("%w; with the discount, a mode is undamped if it grows like exp(%.6g·t)", err, s.problem.Discount/2)
+}
+
+var errRealTime = fmt.Errorf("%w by the methods that RealTime allows. A solution may exist: solve without it to find that, or the reason why there is none", stochlq.ErrNoConvergence)
+
+// explainQuickly is explain where only the quick attempts have run. It names a cause only if one Schur form proves it.
+func (s *Solver) explainQuickly() error {
+	if refusal, certain := unreachableMode(s.w, &s.search.eq.Dynamics); certain {
+		return refusal
+	}
+	return cmp.Or(s.w.Err(), errRealTime)
 }

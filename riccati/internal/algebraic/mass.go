@@ -40,6 +40,9 @@ func (s *Solver) certifyWithMass(a *Answer, eq *lq.Equation) error {
 }
 
 func (s *Solver) solvePreciselyWithMass(a *Answer, eq *lq.Equation) error {
+	if s.RealTime {
+		return errRealTime
+	}
 	if !precise.Affordable(eq) {
 		return errSensitiveMass
 	}

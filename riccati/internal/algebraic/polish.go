@@ -29,7 +29,7 @@ func (s *Solver) polishIfSensitive(eq *lq.Equation) {
 	}
 	const typicalSteps = 1000 // which keeps a polish in four limbs below a second
 	limbs := 2
-	if magnification > mostForTwoLimbs && recursion.Affordable(4, eq.A.Rows, typicalSteps) {
+	if magnification > mostForTwoLimbs && !s.RealTime && recursion.Affordable(4, eq.A.Rows, typicalSteps) {
 		limbs = 4
 	}
 	if !s.polish(eq, limbs) && !s.Own.beyondFloat {

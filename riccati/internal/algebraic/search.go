@@ -19,7 +19,7 @@ type attempt interface {
 
 // The attempts are tried in this order, from the fastest to the surest. The costly ones need a regular equation.
 var (
-	quickAttempts  = []attempt{planarMethod{}, warmStart{}, doublingMethod{}, signMethod{}, schurMethod{}}
+	quickAttempts  = []attempt{planarMethod{}, warmStart{}, compactMethod{}, signMethod{}, schurMethod{}, andersonMethod{}}
 	costlyAttempts = []attempt{policyIteration{}, noiseContinuation{}, pricedNoise{}, multiprecision{}}
 )
 
@@ -47,6 +47,9 @@ func (s *Solver) runAttempts(a *Answer) error {
 	if err := s.checkRegularity(); err != nil {
 		return cmp.Or(s.w.Err(), err)
 	}
+	if s.RealTime {
+		return s.explainQuickly()
+	}
 	if settled, err := s.try(costlyAttempts, a); settled {
 		return err
 	}
@@ -67,6 +70,8 @@ func (s *Solver) try(attempts []attempt, a *Answer) (settled bool, err error) {
 		switch solved := attempt.run(s, a); {
 		case solved && s.hasSingularLambda(a):
 			return true, s.search.singularLambda()
+		case solved && a.unresolved && s.RealTime:
+			return true, errRealTime
 		case solved:
 			s.resolvePrecisely(a)
 			return true, s.w.Err()

@@ -51,7 +51,7 @@ func solveWatching(p problem, guess *dense.Matrix) (s *Solver, last attempt, err
 
 // A broken fast path would pass every other test by falling back.
 func TestTypicalProblemsTakeTheFastPath(t *testing.T) {
-	const maxSteps = 15
+	const maxSteps = 24
 	for _, n := range []int{2, 4, 12, 40} {
 		for variant := range 8 {
 			rng := o.Rand(uint64(n))
@@ -74,8 +74,10 @@ func TestTypicalProblemsTakeTheFastPath(t *testing.T) {
 			switch {
 			case n == 2 && p.C == nil:
 				cold, warm = planarMethod{}, planarMethod{}
-			case n == 4 || n == 12 || n == 2 && p.Discrete:
-				cold = doublingMethod{}
+			case n == 2:
+				cold = planarMethod{}
+			case n <= 12:
+				cold = compactMethod{}
 			}
 			for _, want := range []attempt{cold, warm} {
 				s, last, err := solveWatching(p, guess)

@@ -12,6 +12,8 @@ import (
 
 	"github.com/stochlq/stochlq/internal/equation/descriptor"
 	"github.com/stochlq/stochlq/internal/matrix/schur"
+	"github.com/stochlq/stochlq/riccati/internal/anderson"
+	"github.com/stochlq/stochlq/riccati/internal/compact"
 	"github.com/stochlq/stochlq/riccati/internal/standard"
 
 	"github.com/stochlq/stochlq"
@@ -23,9 +25,9 @@ import (
 
 // Settings are those fields of riccati.Solver.
 type Settings struct {
-	MaxIterations int
-	Analyze       bool
-	Progress      func(iteration int, residual float64)
+	MaxIterations     int
+	Analyze, RealTime bool
+	Progress          func(iteration int, residual float64)
 }
 
 // Solver keeps its memory from one problem to the next. The zero value is ready for use.
@@ -39,6 +41,9 @@ type Solver struct {
 	problem         *standard.Problem
 	linear, adjoint lyapunov.Solver
 	search          search
+	compact         [2]compact.Equation
+	mixer           anderson.Mixer
+	splitting       splitting
 	halted          error // set by countStep, and ends every attempt
 	reserved        size
 }
@@ -62,6 +67,8 @@ func (s *Solver) Reserve(w *dense.Workspace, p *standard.Problem) {
 		matrices += 2*descriptor.Matrices + perChannel*z.channels
 	}
 	w.Reserve(matrices, max(z.n, z.m), schur.Scratch(2*z.n)+lyapunov.SmallScratch(z.n, z.channels))
+	s.compact[0].Reserve(z.n, z.m, z.channels)
+	s.compact[1].Reserve(z.n, z.m, 0)
 	s.linear.Reserve(z.n, z.channels, lyapunov.Auto)
 	if z.analyze {
 		s.adjoint.Reserve(z.n, z.channels, lyapunov.Auto)

@@ -100,7 +100,7 @@ func (r *Riccati) subtractShift(a *Matrix) {
 	a.reshaped(1, len(a.Data)).mul(-1, &r.shift, r.identity.reshaped(1, len(a.Data)), 1)
 }
 
-// cayleyTransform takes the iterates to discrete time, as lq.Equation.SymplecticForm does.
+// cayleyTransform takes the iterates to discrete time, as package compact does.
 func (r *Riccati) cayleyTransform() {
 	a, g, h := &r.power, &r.g, &r.P
 	r.shift.inner(a, a)

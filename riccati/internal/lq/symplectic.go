@@ -6,7 +6,7 @@ import (
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 )
 
-// The limits of a doubling iteration on a SymplecticForm.
+// The limits of structure-preserving doubling, which package compact describes.
 const (
 	// DoublingRemainder is the ‖A‖² after which one more step leaves only rounding in H.
 	DoublingRemainder = 1e-8
@@ -15,28 +15,6 @@ const (
 	// MaxDoublingGrowth is the ‖A‖² that would leave too few digits for Newton's iteration to start from.
 	MaxDoublingGrowth = 1e12
 )
-
-// SymplecticForm returns the blocks A, G and H (as Q) for which the solution of eq without its noise satisfies
-//
-//	P = H + AᵀP(I + GP)⁻¹A.
-//
-// In discrete time they are Ã = A − BR⁻¹Nᵀ, BR⁻¹Bᵀ and Q − NR⁻¹Nᵀ. In continuous time they come
-// from the Cayley transform of the Hamiltonian of those. It reports false if R, or a pivot of that, is singular.
-func (eq *Equation) SymplecticForm(w *dense.Workspace) (form Blocks, ok bool) {
-	form = NewBlocks(w, eq.A.Rows)
-	defer w.Release(w.Mark())
-	if !eq.eliminateInput(w, form) {
-		return form, false
-	}
-	if !eq.HasRates() {
-		return form, true
-	}
-	shift := CayleyShift(form.A.SquareSum(), dense.Inner(form.G, form.Q), eq.A.Rows)
-	form.A.Shift(-shift)
-	ok = form.Invert(w, 2*shift)
-	form.A.Shift(1)
-	return form, ok
-}
 
 // CayleyShift returns a σ near the size of the Hamiltonian's eigenvalues, from Σ Aᵢⱼ² and the trace of GH.
 // The factor is no round number, so that σ is not an eigenvalue of a plant with round numbers.
@@ -61,3 +39,7 @@ func (eq *Equation) eliminateInput(w *dense.Workspace, dst Blocks) bool {
 	}
 	return true
 }
+
+// InSquareRange reports whether a number is so near 1 that sums of squares have lost nothing to the range of float64.
+// Units beyond that need the general solver's balancing.
+func InSquareRange(v float64) bool { return v > 1e-100 && v < 1e100 }

@@ -28,27 +28,38 @@ const (
 func smallInvert(set isa) {
 	routine("smallInvert"+set.name, "func(n int, a *float64)")
 	a := param("a")
-	eachOrder(set, func(s smallMatrices) { s.invert(a, false) })
+	eachOrder(set, func(s smallMatrices) { s.invert(a, a, nil) })
 }
 
-// invert emits Gauss–Jordan inversion in place, without pivoting. If shifted, it inverts I + A.
-func (s smallMatrices) invert(a reg.Register, shifted bool) {
+// invert emits Gauss–Jordan inversion of A into C, which may be A, without pivoting.
+// If pivots is not nil, it holds their number, and is destroyed.
+func (s smallMatrices) invert(c, a, pivots reg.Register) {
 	broadcastOne(s.set.wide, inverseOnes)
 	avx2.wide.zero(inverseZeros)
-	for j := 0; j < s.n && shifted; j++ {
-		s.selectColumn(j)
-		v := s.row[j/int(s.row[0].width)]
-		avx2.wide.zero(inverseValue)
-		fillColumn(v, j, inverseOnes, inverseValue)
-		place := at(a).Offset(j*s.stride + v.offset)
-		v.add(place, v.reg(inverseValue), v.reg(inverseValue))
-		v.move(v.reg(inverseValue), place)
-	}
 	if len(s.row) == 1 {
-		s.invertInRegisters(a)
-	} else {
-		s.invertInMemory(a)
+		s.invertInRegisters(c, a, pivots)
+		return
 	}
+	for i := 0; i < s.n && c != a; i++ {
+		for _, v := range s.row {
+			v.move(at(a).Offset(i*s.stride+v.offset), v.reg(0))
+			v.move(v.reg(0), at(c).Offset(i*s.stride+v.offset))
+		}
+	}
+	s.invertInMemory(c, pivots)
+}
+
+// eachPivot emits body for each column, up to the number in pivots if that is not nil.
+func (s smallMatrices) eachPivot(pivots reg.Register, body func(j int)) {
+	done := label("inverted")
+	for j := range s.n {
+		body(j)
+		if pivots != nil && j < s.n-1 {
+			asm.DECQ(pivots)
+			asm.JZ(done)
+		}
+	}
+	place(done)
 }
 
 // selectColumn prepares fillColumn for column j.
@@ -71,11 +82,11 @@ func fillColumn(v piece, j, fill, to int) {
 
 // invertInRegisters is for rows of one vector. Each pivot waits for the one before,
 // and a round trip through memory would double that wait.
-func (s smallMatrices) invertInRegisters(a reg.Register) {
+func (s smallMatrices) invertInRegisters(c, a, pivots reg.Register) {
 	v := s.row[0]
 	wide := max(v.width, 4)
 	s.loadColumns(v, a, 0)
-	for j := range s.n {
+	s.eachPivot(pivots, func(j int) {
 		s.selectColumn(j)
 		if v.width == 8 {
 			asm.VPBROADCASTQ(constant(j), v.reg(inverseLane))
@@ -96,16 +107,16 @@ func (s smallMatrices) invertInRegisters(a reg.Register) {
 			fillColumn(v, j, inverseZeros, i)
 			v.mulSub(v.reg(j), v.reg(inverseFactor), v.reg(i))
 		}
-	}
+	})
 	for i := range s.n {
-		v.move(v.reg(i), at(a).Offset(i*s.stride))
+		v.move(v.reg(i), at(c).Offset(i*s.stride))
 	}
 }
 
 // invertInMemory keeps only the scaled pivot row in registers, from 0 on.
-func (s smallMatrices) invertInMemory(a reg.Register) {
+func (s smallMatrices) invertInMemory(a, pivots reg.Register) {
 	widest := s.row[0].width
-	for j := range s.n {
+	s.eachPivot(pivots, func(j int) {
 		s.selectColumn(j)
 		pivotRow := at(a).Offset(j * s.stride)
 		asm.VDIVSD(pivotRow.Offset(8*j), width(1).reg(inverseOnes), width(1).reg(inverseFactor))
@@ -129,5 +140,5 @@ func (s smallMatrices) invertInMemory(a reg.Register) {
 		for p, v := range s.row {
 			v.move(v.reg(p), pivotRow.Offset(v.offset))
 		}
-	}
+	})
 }

@@ -50,9 +50,9 @@ var files = map[string]func(){
 			smallInvert(set)
 		}
 	},
-	"doubling": func() {
-		smallDoubling(avx2)
-		smallDoubling(avx512)
+	"program": func() {
+		smallProgram(avx2)
+		smallProgram(avx512)
 	},
 	"batch": func() {
 		for _, set := range []isa{avx2, avx512} {
