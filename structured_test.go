@@ -105,8 +105,12 @@ func dual(r o.Regulator) riccati.KalmanProblem {
 var solvers = []solver{
 	{"Lyapunov", "X:pp", true, 1e-11, withoutNoise,
 		func(r o.Regulator) ([]mat.Matrix, error) {
-			x, err := lyap.Solve(lyap.Equation{A: r.A, E: r.E, Discrete: r.Discrete}, r.Q)
-			return []mat.Matrix{x}, err
+			var s lyap.Solver
+			var x mat.SymDense
+			if err := s.Factorize(lyap.Equation{A: r.A, E: r.E, Discrete: r.Discrete}); err != nil {
+				return nil, err
+			}
+			return []mat.Matrix{&x}, s.SolveTo(&x, r.Q)
 		},
 		func(r o.Regulator, _ []mat.Matrix) []*mat.Dense {
 			return []*mat.Dense{lyapunovOracle(r).PreciseSolve(r.Q)}

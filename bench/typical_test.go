@@ -74,3 +74,18 @@ func BenchmarkTypicalSchedule(b *testing.B) {
 		b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(problems)), "ns/op")
 	})
 }
+
+func BenchmarkStrongNoise(b *testing.B) {
+	for _, n := range typicalSizes[:7] {
+		for _, discrete := range []bool{false, true} {
+			b.Run(fmt.Sprintf("n=%d/discrete=%t", n, discrete), func(b *testing.B) {
+				p := riccati.Problem{Discrete: discrete}
+				p.System, p.Cost = o.Workload{Discrete: discrete, Strong: 3, Weight: o.LowRank}.Problem(n)
+				var s riccati.Solver
+				var solution riccati.Solution
+				warm(b, func() { o.Must(0, s.SolveTo(&solution, p)) })
+				b.ReportMetric(float64(solution.Iterations), "iterations")
+			})
+		}
+	}
+}

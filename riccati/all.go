@@ -26,7 +26,7 @@ func (e *ProblemError) Unwrap() error { return e.Err }
 // SolveAllTo stores the solution of problems[i] in dst[i], reusing its matrices. It is for many
 // problems that share their sizes and their time domain, as in a gain schedule.
 //
-// With up to 12 states, and no noise, mean field, E or discount, eight problems are solved at once across
+// With up to 12 states and four channels of noise, and no E, discount, RGamma or CrossGamma, eight problems are solved at once across
 // vector lanes, unless Analyze, MaxIterations or Progress is set. Each answer is checked as SolveTo
 // checks it, and any other problem takes SolveTo's path. Workers, if above 1, share out the problems.
 //
@@ -78,15 +78,16 @@ func (s *Solver) solveShare(dst []Solution, problems []Problem, first int) (fail
 // lanes is the state of the batched path. Its memory is apart from the ordinary path's, which runs in between.
 type lanes struct {
 	batch.Riccati
-	w dense.Workspace
+	// mean holds the equations of the mean field, if the batch has one.
+	mean    batch.Riccati
+	hasMean bool
+	w       dense.Workspace
 }
 
 // fitsLanes reports whether p is of a kind that the batched path takes.
 func fitsLanes(p *Problem) bool {
-	noisy := len(p.C) != 0 || len(p.D) != 0
 	standard := p.Discount == 0 && arg.Absent(p.E)
-	meanField := !arg.Absent(p.QGamma) || p.weighsMeanInput()
-	return standard && !noisy && !meanField && !arg.Absent(p.B)
+	return standard && max(len(p.C), len(p.D)) <= batch.MaxChannels && !p.weighsMeanInput() && !arg.Absent(p.B)
 }
 
 // prepareLanes shapes the batched path for the first problem that fits it, and reports whether there is one.
@@ -108,10 +109,13 @@ func (s *Solver) prepareLanes(problems []Problem) bool {
 		if s.lanes == nil {
 			s.lanes = new(lanes)
 		}
-		if l := s.lanes; l.B.Rows != n || l.B.Cols != m || l.Discrete != p.Discrete {
+		l, channels := s.lanes, max(len(p.C), len(p.D))
+		if l.B.Rows != n || l.B.Cols != m || l.Channels != channels || l.Discrete != p.Discrete {
 			l.w.Release(dense.Mark{})
-			l.Reset(&l.w, n, m, p.Discrete)
+			l.Reset(&l.w, n, m, channels, p.Discrete)
+			l.mean.Reset(&l.w, n, m, 0, p.Discrete)
 		}
+		l.hasMean = !arg.Absent(p.QGamma)
 		return true
 	}
 	return false
@@ -119,7 +123,10 @@ func (s *Solver) prepareLanes(problems []Problem) bool {
 
 // load copies p into a lane, and reports whether it could.
 func (l *lanes) load(lane int, p *Problem) bool {
-	if !fitsLanes(p) || p.Discrete != l.Discrete {
+	if !fitsLanes(p) || p.Discrete != l.Discrete || arg.Absent(p.QGamma) == l.hasMean {
+		return false
+	}
+	if l.hasMean && !l.mean.Q.LoadSymmetric(lane, p.QGamma) || l.Channels+len(p.C)+len(p.D) > 0 && !l.LoadChannels(lane, p.C, p.D) {
 		return false
 	}
 	if !arg.Absent(p.Cross) && !l.LoadCross(lane, p.Cross) {
@@ -139,9 +146,13 @@ func (s *Solver) solveBatch(dst []Solution, problems []Problem) (solved [batch.S
 		solved[lane] = lane < len(problems) && l.load(lane, &problems[lane])
 		if !solved[lane] {
 			l.Idle(lane)
+			l.mean.Idle(lane)
 		}
 	}
 	l.Solve()
+	if l.hasMean {
+		l.mean.SolveMeanField(&l.Riccati)
+	}
 	for lane := range problems {
 		solved[lane] = solved[lane] && l.store(&dst[lane], lane)
 	}
@@ -151,26 +162,40 @@ func (s *Solver) solveBatch(dst []Solution, problems []Problem) (solved [batch.S
 // store puts a lane's answer in dst if the certificate accepts it, and reports whether it did.
 func (l *lanes) store(dst *Solution, lane int) bool {
 	residual, bound := l.Certify(&l.w, lane)
-	if !certificate.Accepts(bound) {
+	var meanResidual, meanBound float64
+	if l.hasMean {
+		meanResidual, meanBound = l.mean.Certify(&l.w, lane)
+	}
+	if !certificate.Accepts(bound) || !certificate.Accepts(meanBound) {
 		return false
 	}
-	if dst.P == nil {
-		dst.P = new(mat.SymDense)
+	dst.P, dst.Lambda, dst.K = extractSym(dst.P, &l.P, lane), extractSym(dst.Lambda, &l.Lambda, lane), extract(dst.K, &l.K, lane)
+	dst.Minimizer, dst.Margin, dst.Condition = true, 0, 0
+	dst.Residual, dst.ErrorEstimate, dst.Iterations = residual, bound+meanBound, l.Steps
+	if !l.hasMean {
+		dst.S, dst.KBar = nil, nil
+		return true
 	}
-	if dst.Lambda == nil {
-		dst.Lambda = new(mat.SymDense)
-	}
-	if dst.K == nil {
-		dst.K = new(mat.Dense)
-	}
-	m, n := l.K.Rows, l.K.Cols
-	data, stride := arg.SymStorage(dst.P, n)
-	l.P.Extract(data, stride, lane)
-	data, stride = arg.SymStorage(dst.Lambda, m)
-	l.Lambda.Extract(data, stride, lane)
-	data, stride = arg.Storage(dst.K, m, n)
-	l.K.Extract(data, stride, lane)
-	dst.S, dst.KBar, dst.Margin, dst.Condition = nil, nil, 0, 0
-	dst.Minimizer, dst.Residual, dst.ErrorEstimate, dst.Iterations = true, residual, bound, l.Steps
+	dst.S, dst.KBar = extractSym(dst.S, &l.mean.P, lane), extract(dst.KBar, &l.mean.K, lane)
+	dst.Residual, dst.Iterations = max(residual, meanResidual), l.Steps+l.mean.Steps
 	return true
+}
+
+// extract and extractSym store the matrix of a lane as arg.Dense and arg.Sym do.
+func extract(dst *mat.Dense, from *batch.Matrix, lane int) *mat.Dense {
+	if dst == nil {
+		dst = new(mat.Dense)
+	}
+	data, stride := arg.Storage(dst, from.Rows, from.Cols)
+	from.Extract(data, stride, lane)
+	return dst
+}
+
+func extractSym(dst *mat.SymDense, from *batch.Matrix, lane int) *mat.SymDense {
+	if dst == nil {
+		dst = new(mat.SymDense)
+	}
+	data, stride := arg.SymStorage(dst, from.Rows)
+	from.Extract(data, stride, lane)
+	return dst
 }

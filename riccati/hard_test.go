@@ -172,3 +172,30 @@ func TestMoreFreeInputsThanOutputs(t *testing.T) {
 		}
 	}
 }
+
+// Twin modes on one input need multiple precision. So may a quadrotor in free fall, whose position is reached through a thrust of rounding.
+func TestRealTimeRefusesWhatNeedsMultiplePrecision(t *testing.T) {
+	twins := problem(o.Diag(1, 1+1e-9), o.Rows(2, 1, 1), o.Eye(2), o.Eye(1))
+	const thrust = 6e-16
+	a := mat.NewDense(6, 6, nil)
+	for i := range 3 {
+		a.Set(i, i+3, 1)
+	}
+	a.Set(3, 2, -thrust)
+	quadrotor := problem(a, o.Rows(6, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 20, -20), o.Eye(6), o.Eye(2))
+	steps := 0
+	solver := riccati.Solver{RealTime: true, Progress: func(int, float64) { steps++ }}
+	for _, p := range []riccati.Problem{twins, quadrotor} {
+		var got riccati.Solution
+		want := o.Must(riccati.Solve(p))
+		steps = 0
+		if err := solver.SolveTo(&got, p); err == nil {
+			o.Near(t, "P", got.P, want.P, 1e-10)
+			o.NoAllocs(t, "an answer", func() { o.OK(t, solver.SolveTo(&got, p)) })
+		} else if o.Fails(t, err, stochlq.ErrNoConvergence, "RealTime"); steps > 100 {
+			t.Errorf("the refusal takes %d steps", steps)
+		}
+	}
+	o.Fails(t, solver.SolveTo(new(riccati.Solution), twins), stochlq.ErrNoConvergence, "may exist")
+	o.Fails(t, solver.SolveTo(new(riccati.Solution), problem(o.Diag(1, -1), o.Rows(2, 0, 1), o.Eye(2), o.Eye(1))), stochlq.ErrNotStabilizable)
+}

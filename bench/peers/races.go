@@ -70,6 +70,14 @@ var leagues = []league{
 		{"Gramian factor", lowRank, gramian, []string{"sb03od"}},
 		{"Gramian factor, discrete", lowRankSampled, gramian, []string{"sb03od"}},
 	}},
+	{"speed-up", slicot, []int{2, 4, 6, 8, 12, 30, 100}, []race{
+		{"strong noise, one channel", o.Workload{Weight: o.LowRank, Strong: 1}, regulator, sb02md},
+		{"strong noise, three channels", o.Workload{Weight: o.LowRank, Strong: 3}, regulator, sb02md},
+		{"the same, discrete", o.Workload{Weight: o.LowRank, Strong: 3, Discrete: true}, regulator, sb02md},
+	}},
+	{"speed-up", slicot, []int{2, 4, 6, 8, 12}, []race{
+		{"each of 256 with noise and a mean field", o.Workload{Weight: o.LowRank, Noisy: true, MeanField: true}, schedule, sb02md},
+	}},
 	{"against Eigen", eigen, []int{2, 4, 6, 8, 12}, []race{
 		{"one Lyapunov", lowRank, lyapunov, []string{"lyapunov"}},
 		{"one Lyapunov, discrete", lowRankSampled, lyapunov, []string{"lyapunov"}},
@@ -117,18 +125,22 @@ func sylvester(p problem) entrant {
 
 func regulator(p problem) entrant {
 	solver, dst := new(riccati.Solver), new(riccati.Solution)
-	// The peers know no noise, so theirs is compared with the answer without it.
-	quiet := p.Problem
-	quiet.C, quiet.D = nil, nil
-	return entrant{func() error { return solver.SolveTo(dst, p.Problem) }, 1, func() mat.Matrix { return o.Must(riccati.Solve(quiet)).P }}
+	return entrant{func() error { return solver.SolveTo(dst, p.Problem) }, 1, p.quietAnswer}
 }
 
 func schedule(p problem) entrant {
 	const count = 256
+	first := p
 	var problems []riccati.Problem
 	for _, p.System = range o.Schedule(p.System, count) {
 		problems = append(problems, p.Problem)
 	}
 	solver, dst := new(riccati.Solver), make([]riccati.Solution, count)
-	return entrant{func() error { return solver.SolveAllTo(dst, problems) }, count, func() mat.Matrix { return dst[0].P }}
+	return entrant{func() error { return solver.SolveAllTo(dst, problems) }, count, first.quietAnswer}
+}
+
+// quietAnswer is what a peer's is compared with, since the peers know no noise.
+func (p problem) quietAnswer() mat.Matrix {
+	p.C, p.D = nil, nil
+	return o.Must(riccati.Solve(p.Problem)).P
 }

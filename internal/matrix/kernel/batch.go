@@ -1,6 +1,9 @@
 package kernel
 
-import "unsafe"
+import (
+	"math"
+	"unsafe"
+)
 
 // BatchSize is the number of problems that are solved side by side.
 const BatchSize = 8
@@ -96,5 +99,22 @@ func batchInvertGo(n int, first, firstPivot *float64) {
 				}
 			}
 		}
+	}
+}
+
+// AbsProductBatch sets C = α|A∘B| + βC, elementwise. With β = 0, C is not read.
+func AbsProductBatch(c *BatchMatrix, alpha float64, a, b *BatchMatrix, beta float64) {
+	count := len(c.Data[:c.Rows*c.Cols])
+	active.batchAbsProduct(count, alpha, beta, &a.Data[:count][0][0], &b.Data[:count][0][0], c.first())
+}
+
+func batchAbsProductGo(count int, alpha, beta float64, a, b, c *float64) {
+	left, right, dst := unsafe.Slice(a, count*BatchSize), unsafe.Slice(b, count*BatchSize), unsafe.Slice(c, count*BatchSize)
+	for i := range dst {
+		term := alpha * math.Abs(left[i]*right[i])
+		if beta != 0 {
+			term += beta * dst[i]
+		}
+		dst[i] = term
 	}
 }

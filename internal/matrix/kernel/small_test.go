@@ -100,6 +100,10 @@ func TestBatchTwins(t *testing.T) {
 					Product{Alpha: -1, Beta: 3, Transposed: true}.MulBatch(shape(c, m, n), shape(a, k, m), b)
 				})
 			}
+			for beta := range 2 {
+				a, b := shape(&numbers(m, 3).Matrix, m, 3), shape(&numbers(m, 3).Matrix, m, 3)
+				twin(t, numbers(m, 3), 1e-14, func(c *Matrix) { AbsProductBatch(shape(c, m, 3), 0.5, a, b, float64(beta)) })
+			}
 			both := numbers(m+1, m) // the matrix, and then its pivots
 			for i := range m * BatchSize {
 				both.Data[i/BatchSize*(m+1)*BatchSize+i%BatchSize] += 2 * float64(m)

@@ -13,8 +13,11 @@ type Workload struct {
 	Unstable bool // A is shifted right by 0.5, which leaves about a sixth of its modes unstable
 	Discrete bool // the system is sampled every 0.1
 	Noisy    bool
-	Mass     bool // A and B are multiplied by TimedMass, which is then E
-	Weight   Weight
+	// Strong is the number of channels of a noise that matters: together they give A and B a random part of half their size.
+	Strong    int
+	MeanField bool // Q_Γ is ¾ of Q
+	Mass      bool // A and B are multiplied by TimedMass, which is then E
+	Weight    Weight
 }
 
 // Weight is a kind of Q.
@@ -34,6 +37,10 @@ func (l Workload) Problem(n int) (stochlq.System, stochlq.Cost) {
 	if !l.Noisy {
 		system.C, system.D = nil, nil
 	}
+	for range l.Strong {
+		size := 0.5 / math.Sqrt(float64(l.Strong*n))
+		system.C, system.D = append(system.C, Normal(Rand(uint64(n+len(system.C))+3000), n, n, size)), append(system.D, Normal(Rand(uint64(n+len(system.D))+4000), n, m, size))
+	}
 	if l.Unstable {
 		system.A = Sum(system.A, Scale(0.5, Eye(n)))
 	}
@@ -51,6 +58,9 @@ func (l Workload) Problem(n int) (stochlq.System, stochlq.Cost) {
 	case Indefinite:
 		cost.Q = Symmetric(Square(rng, n, 2, 0))
 	}
+	if l.MeanField {
+		cost.QGamma = Scale(0.75, cost.Q)
+	}
 	return system, cost
 }
 
@@ -66,7 +76,7 @@ func TimedMass(n int) *mat.Dense { return Mass(Rand(uint64(n)+2000), n, 2) }
 func Schedule(s stochlq.System, count int) []stochlq.System {
 	systems := make([]stochlq.System, count)
 	for i := range systems {
-		systems[i] = stochlq.System{A: Scale(1-1e-5*float64(i), s.A), B: Scale(1+1e-3*float64(i), s.B)}
+		systems[i] = stochlq.System{A: Scale(1-1e-5*float64(i), s.A), B: Scale(1+1e-3*float64(i), s.B), C: s.C, D: s.D}
 	}
 	return systems
 }

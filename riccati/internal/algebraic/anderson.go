@@ -6,13 +6,16 @@ import (
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati/internal/anderson"
+	"github.com/stochlq/stochlq/riccati/internal/compact"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
-// andersonMethod takes an equation with noise, of any size, from its solution without noise by Anderson's iteration.
+// andersonMethod takes an equation with noise that is too large for a sheet from its solution without noise by Anderson's iteration.
 type andersonMethod struct{}
 
-func (andersonMethod) suits(found *search) bool { return found.eq.Noisy() && found.eq.A.Rows > 2 }
+func (andersonMethod) suits(found *search) bool {
+	return found.eq.Noisy() && found.eq.A.Rows > 1 && !compact.ShapeOf(&found.eq).Fits()
+}
 
 func (andersonMethod) run(s *Solver, a *Answer) bool {
 	w, eq := s.w, &s.search.eq

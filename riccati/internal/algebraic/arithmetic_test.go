@@ -41,13 +41,14 @@ func TestFiveArithmeticsAgree(t *testing.T) {
 				return e.BackwardError()
 			},
 			"scalars": func(at lq.Point) float64 {
-				planar := eq.Planar()
+				planar := lq.Planar{}
+				planar.Load(eq)
 				backwardError, _ := planar.Certify(at)
 				return backwardError
 			},
 			"lanes": func(at lq.Point) float64 {
 				var l batch.Riccati
-				l.Reset(&w, 2, 1, discrete)
+				l.Reset(&w, 2, 1, 0, discrete)
 				for lane := range batch.Size {
 					l.A.Load(lane, a)
 					l.B.Load(lane, b)

@@ -2,6 +2,7 @@ package algebraic
 
 import (
 	"github.com/stochlq/stochlq/internal/equation/certificate"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati/internal/anderson"
 	"github.com/stochlq/stochlq/riccati/internal/compact"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
@@ -21,7 +22,7 @@ func (compactMethod) run(s *Solver, a *Answer) bool {
 	small.Load(eq)
 	remainder := lq.DoublingRemainder
 	if eq.Noisy() {
-		remainder = roughDoublingRemainder
+		remainder = lq.RoughDoublingRemainder
 	}
 	if !small.Double(remainder, s.countStep) || eq.Noisy() && !anderson.Solve(s.w, small, &s.mixer, s.countStep) {
 		small.Abandon()
@@ -32,8 +33,9 @@ func (compactMethod) run(s *Solver, a *Answer) bool {
 		return true
 	}
 	small.Abandon()
+	if dense.Finite(a.ErrorEstimate) {
+		// Only rounding is left in the residual, so working precision has no more to give.
+		return s.refine(a, eq, certificate.Near()) == solved
+	}
 	return s.newton(a, eq) == solved
 }
-
-// roughDoublingRemainder is for a start that leaves out the noise, which moves P by more.
-const roughDoublingRemainder = 0.3

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
 // planarMethod solves and certifies the smallest plants in closed form and scalar arithmetic.
@@ -13,10 +14,14 @@ type planarMethod struct{}
 func (planarMethod) suits(found *search) bool { return found.eq.IsPlanar() }
 
 func (planarMethod) run(s *Solver, a *Answer) bool {
-	eq := s.search.eq.Planar()
+	var eq lq.Planar
+	eq.Load(&s.search.eq)
 	var h [4][4]float64
 	eq.Hamiltonian(&h)
 	if !s.countStep(0) || !solveOrderTwo(a.P, &h) {
+		return false
+	}
+	if s.search.eq.Noisy() && !eq.AddNoise(a.P, s.countStep) {
 		return false
 	}
 	a.Residual, a.ErrorEstimate = eq.Certify(a.Point)

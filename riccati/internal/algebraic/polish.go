@@ -49,14 +49,20 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 	if eq.Discrete || s.Mean.P != nil {
 		most = max(most, s.problem.Mass.Grading*s.problem.Mass.Grading)
 	}
-	if eq.HasRates() || s.Mean.P == nil {
+	if s.Mean.P == nil {
 		return most
 	}
-	// K̄ = Λ̄⁻¹BᵀS(A − BK).
-	terms := w.Abs(eq.A)
-	w.Mul(terms, 1, w.Abs(eq.B), w.Abs(s.Own.K), 1)
-	reach := w.Product(w.Abs(decomp.Inverse(w, s.Mean.Lambda)), w.TProduct(w.Abs(eq.B), w.Abs(s.Mean.P)))
-	return max(most, dense.Ratio(w.Product(reach, terms).Norm(), s.Mean.K.Norm()))
+	// K̄ is Λ̄⁻¹BᵀS, and in discrete time that times A − BK.
+	terms := w.Product(w.Abs(decomp.Inverse(w, s.Mean.Lambda)), w.TProduct(w.Abs(eq.B), w.Abs(s.Mean.P)))
+	if eq.Discrete {
+		loop := w.Abs(eq.A)
+		w.Mul(loop, 1, w.Abs(eq.B), w.Abs(s.Own.K), 1)
+		terms = w.Product(terms, loop)
+	}
+	// S has the errors of both equations, which their bounds overstate by about this factor.
+	const overstatement = 100
+	roundings := max(1, (s.Own.ErrorEstimate+s.Mean.ErrorEstimate)/overstatement/dense.Eps)
+	return max(most, roundings*dense.Ratio(terms.Norm(), s.Mean.K.Norm()))
 }
 
 // polish reports whether the iteration converges. Where it does not, it leaves an answer as it is.

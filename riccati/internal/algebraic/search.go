@@ -19,7 +19,7 @@ type attempt interface {
 
 // The attempts are tried in this order, from the fastest to the surest. The costly ones need a regular equation.
 var (
-	quickAttempts  = []attempt{planarMethod{}, warmStart{}, compactMethod{}, signMethod{}, schurMethod{}, andersonMethod{}}
+	quickAttempts  = []attempt{planarMethod{}, warmStart{}, compactMethod{}, andersonMethod{}, signMethod{}, schurMethod{}}
 	costlyAttempts = []attempt{policyIteration{}, noiseContinuation{}, pricedNoise{}, multiprecision{}}
 )
 

@@ -72,16 +72,16 @@ func TestTypicalProblemsTakeTheFastPath(t *testing.T) {
 			var cold attempt = signMethod{}
 			var warm attempt = warmStart{}
 			switch {
-			case n == 2 && p.C == nil:
-				cold, warm = planarMethod{}, planarMethod{}
 			case n == 2:
-				cold = planarMethod{}
+				cold, warm = planarMethod{}, planarMethod{}
+			case n > 12 && p.C != nil:
+				cold = andersonMethod{}
 			case n <= 12:
 				cold = compactMethod{}
 			}
 			for _, want := range []attempt{cold, warm} {
 				s, last, err := solveWatching(p, guess)
-				if o.OK(t, err); last != want || s.Own.refined || s.Iterations > maxSteps || want == (planarMethod{}) && s.Iterations > 1 {
+				if o.OK(t, err); last != want || s.Own.refined || s.Iterations > maxSteps || want == (planarMethod{}) && p.C == nil && s.Iterations > 1 {
 					t.Errorf("n=%d, variant %03b: %T took %d steps, refined %t; want %T", n, variant, last, s.Iterations, s.Own.refined, want)
 				}
 				guess = s.Own.P.Clone()
@@ -113,6 +113,41 @@ func TestEveryAttemptIsReached(t *testing.T) {
 	for _, want := range []attempt{schurMethod{}, policyIteration{}, noiseContinuation{}, pricedNoise{}, multiprecision{}} {
 		if name := fmt.Sprintf("%T", want); !reached[name] {
 			t.Errorf("%s solved nothing", name)
+		}
+	}
+}
+
+// Noise is raised until the plant can no longer be stabilized. Up to within a few percent of that limit, where the gain
+// without noise has long ceased to stabilize, no costly attempt may be needed.
+func TestStrongNoiseNeedsNoStabilizingStart(t *testing.T) {
+	for _, n := range o.Sizes(2, 3, 6, 14) {
+		for _, discrete := range []bool{false, true} {
+			strong := func(factor float64) (p problem) {
+				p.System, p.Cost = o.Workload{Weight: o.LowRank, Strong: 2, Unstable: true, Discrete: discrete}.Problem(n)
+				for i := range p.C {
+					p.C[i], p.D[i] = o.Scale(factor, p.C[i]), o.Scale(factor, p.D[i])
+				}
+				p.Discrete = discrete
+				return p
+			}
+			const ratio = 1.1
+			quiet, _, err := solveWatching(strong(0), nil)
+			o.OK(t, err)
+			var below attempt
+			for factor := 0.05; ; factor *= ratio {
+				_, last, err := solveWatching(strong(factor), nil)
+				if err != nil {
+					p := strong(factor / ratio / ratio)
+					if n > 2 && o.Close(p.System, arg.Dense(nil, quiet.Own.K), discrete).Margin() > 0 {
+						t.Errorf("n=%d: the test does not reach the case", n)
+					}
+					break
+				}
+				if slices.Contains(costlyAttempts, below) {
+					t.Errorf("n=%d, discrete %t: noise of %.2f takes %T", n, discrete, factor/ratio, below)
+				}
+				below = last
+			}
 		}
 	}
 }

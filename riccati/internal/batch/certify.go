@@ -5,14 +5,15 @@ import (
 
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
 // evidence is what package certificate needs to know of each answer: see lq.Evaluation.
 type evidence struct {
 	loop, weight, residual Matrix
-	terms                  []number
-	comparison             Matrix // H = −L⁻¹(T), roughly
-	reciprocals            Matrix // a column of 1/terms
+	noise                  [MaxChannels]Matrix // Cᵢ − DᵢK
+	terms, comparison      Matrix              // the diagonal T, and H = −L⁻¹(T), roughly
+	reciprocals, rows      Matrix              // columns: 1/T, and sums over the rows of a matrix
 	backwardError          number
 	// largestRow and largestRatio are what the certificate takes from the residual, and from H and the diagonal of P.
 	largestRow, largestRatio number
@@ -24,7 +25,8 @@ type evidence struct {
 
 func (e *evidence) reset(w *dense.Workspace, n int) {
 	e.loop, e.weight, e.residual, e.comparison = NewMatrix(w, n, n), NewMatrix(w, n, n), NewMatrix(w, n, n), NewMatrix(w, n, n)
-	e.terms, e.reciprocals = NewMatrix(w, n, 1).Data, NewMatrix(w, n, 1)
+	e.terms, e.reciprocals, e.rows = NewMatrix(w, n, n), NewMatrix(w, n, 1), NewMatrix(w, n, 1)
+	clear(e.terms.Data)
 	e.oneP = w.Matrix(n, n)
 	e.oneTerms, e.oneH = w.Floats(n), w.Floats(n)
 }
@@ -32,14 +34,25 @@ func (e *evidence) reset(w *dense.Workspace, n int) {
 // evaluate finds Λ, K, the closed loop and the residual, as lq.Equation.Evaluate does.
 func (r *Riccati) evaluate() {
 	coupling, product := &r.byInput, &r.byInputToo
+	addTerm := func(state, input *Matrix, keep float64) {
+		product.tMul(1, input, &r.P, 0)
+		r.Lambda.mul(1, product, input, 1)
+		coupling.mul(1, product, state, keep)
+	}
 	r.Lambda.set(&r.R)
-	coupling.tMul(1, &r.B, &r.P, 0)
 	if r.Discrete {
-		r.Lambda.mul(1, coupling, &r.B, 1)
-		r.Lambda.addTranspose(0.5, &r.inverseWeight)
+		addTerm(&r.A, &r.B, 0)
+	} else {
+		coupling.tMul(1, &r.B, &r.P, 0)
+	}
+	for i := range r.Channels {
+		addTerm(&r.C[i], &r.D[i], 1)
+	}
+	if r.Discrete || r.Channels > 0 {
+		if r.R.Rows > 1 {
+			r.Lambda.addTranspose(0.5, &r.inverseWeight)
+		}
 		r.invertWeight(&r.Lambda)
-		product.mul(1, coupling, &r.A, 0)
-		coupling, product = product, coupling
 	}
 	if r.HasCross {
 		product.transpose(&r.Cross)
@@ -49,6 +62,10 @@ func (r *Riccati) evaluate() {
 
 	r.loop.set(&r.A)
 	r.loop.mul(-1, &r.B, &r.K, 1)
+	for i := range r.Channels {
+		r.noise[i].set(&r.C[i])
+		r.noise[i].mul(-1, &r.D[i], &r.K, 1)
+	}
 	product.mul(1, &r.R, &r.K, 0)
 	r.weight.set(&r.Q)
 	r.weight.tMul(1, &r.K, product, 1)
@@ -56,117 +73,95 @@ func (r *Riccati) evaluate() {
 		r.weight.mul(-2, &r.Cross, &r.K, 1)
 		r.weight.addTranspose(0.5, &r.left)
 	}
-
-	r.left.mul(1, &r.P, &r.loop, 0)
-	if r.Discrete {
-		r.residual.combine(1, &r.weight, -1, &r.P)
-		r.residual.tMul(1, &r.loop, &r.left, 1)
-	} else {
-		r.left.addTranspose(1, &r.right)
-		r.residual.combine(1, &r.weight, 1, &r.left)
-	}
+	r.residual.set(&r.weight)
+	r.addImage(&r.residual, &r.P)
 	r.measureBackwardError()
 }
 
+func (r *Riccati) squares(a *Matrix) number {
+	r.scalar.inner(a, a)
+	return r.scalar.Data[0]
+}
+
+// measureBackwardError takes the terms of the residual in the root of the sum of their squares, which needs one root.
 func (r *Riccati) measureBackwardError() {
-	squares := func(a *Matrix) number {
-		r.scalar.inner(a, a)
-		return r.scalar.Data[0]
-	}
-	residual, loop, p, weight, q := squares(&r.residual), squares(&r.loop), squares(&r.P), squares(&r.weight), squares(&r.Q)
+	residual, loop, p, weight := r.squares(&r.residual), r.squares(&r.loop), r.squares(&r.P), r.squares(&r.weight)
 	for lane := range Size {
-		operator := 1 + loop[lane]
-		if !r.Discrete {
-			operator = 2 * math.Sqrt(loop[lane])
+		operator := 4 * loop[lane]
+		if r.Discrete {
+			operator = (1 + loop[lane]) * (1 + loop[lane])
 		}
-		size := operator*math.Sqrt(p[lane]) + math.Sqrt(weight[lane]) + math.Sqrt(q[lane])
-		r.backwardError[lane] = math.Sqrt(residual[lane]) / size
-		// Units so extreme that squares leave the range of float64 need the ordinary solver's balancing.
-		const squareRange = 1e100
-		if !(p[lane] > 1/squareRange && p[lane] < squareRange && size > 1/squareRange && size < squareRange) {
+		size := operator*p[lane] + weight[lane]
+		r.backwardError[lane] = math.Sqrt(residual[lane] / size)
+		if !lq.InSquareRange(p[lane]) || !lq.InSquareRange(size) {
 			r.failed[lane] = true
 		}
 	}
 }
 
-// termsOf returns the magnitudes that element (i, i) of the residual of a drift and a weight sums,
-// in the manner of lyapunov.Equation.AddTerms. In discrete time it counts only P's diagonal.
-func (r *Riccati) termsOf(drift, weight *Matrix, i int) (terms number) {
-	for lane, v := range weight.at(i, i) {
-		terms[lane] = math.Abs(v)
+// findTerms sets the magnitudes that the diagonal of the residual sums, in the manner of package compact.
+func (r *Riccati) findTerms() {
+	n, sum, diagonal := r.P.Rows, &r.right, &r.inverse
+	sum.absProduct(1, &r.weight, &r.identity, 0)
+	if r.HasCross {
+		sum.absProduct(1, &r.Q, &r.identity, 1)
 	}
-	for k := range drift.Rows {
-		a := drift.at(k, i)
-		if r.Discrete {
-			for lane, p := range r.P.at(k, k) {
-				terms[lane] += a[lane] * a[lane] * math.Abs(p)
-			}
-			continue
+	if r.Discrete || r.Channels > 0 {
+		diagonal.absProduct(1, &r.P, &r.identity, 0)
+	}
+	addSquare := func(g *Matrix) {
+		r.left.mul(1, diagonal, g, 0)
+		sum.absProduct(0.5, g, &r.left, 1)
+	}
+	if r.Discrete {
+		sum.combine(1, sum, 1, diagonal)
+		addSquare(&r.A)
+		addSquare(&r.loop)
+	} else {
+		sum.absProduct(1, &r.A, &r.P, 1)
+		sum.absProduct(1, &r.loop, &r.P, 1)
+	}
+	for i := range r.Channels {
+		addSquare(&r.C[i])
+		addSquare(&r.noise[i])
+	}
+	r.rows.tMul(1, sum, &r.ones, 0)
+	for i := range n {
+		*r.terms.at(i, i) = r.rows.Data[i]
+		for lane, term := range &r.rows.Data[i] {
+			r.reciprocals.Data[i][lane] = certificate.Reciprocal(term)
 		}
-		for lane, p := range r.P.at(k, i) {
-			terms[lane] += 2 * math.Abs(a[lane]*p)
-		}
 	}
-	for lane := 0; lane < Size && r.Discrete; lane++ {
-		terms[lane] += math.Abs(r.P.at(i, i)[lane])
-	}
-	return terms
 }
 
-// compare solves L(H) + T = 0 for the closed loop, by Smith's iteration. That it converges proves the loop stable.
+// scaledRows returns the squared norm of each row of T^(−½) A T^(−½), in memory that the next call overwrites.
+func (r *Riccati) scaledRows(a *Matrix) []number {
+	r.right.absProduct(1, a, a, 0)
+	r.rows.mul(1, &r.right, &r.reciprocals, 0)
+	r.rows.absProduct(1, &r.rows, &r.reciprocals, 0)
+	return r.rows.Data
+}
+
+// compare finds H, and is then certificate.Measure for every lane, and the comparison of H with the diagonal of P.
 func (r *Riccati) compare() {
-	const remainder = 0.1 // of H, which is needed only to within a factor of ten
-	h, a, product := &r.comparison, &r.power, &r.left
-	clear(h.Data)
-	for i := range r.terms {
-		closed, open := r.termsOf(&r.loop, &r.weight, i), r.termsOf(&r.A, &r.Q, i)
-		for lane, term := range &open {
-			if term > closed[lane] {
-				closed[lane] = term
-			}
-		}
-		r.terms[i], *h.at(i, i) = closed, closed
-	}
-	a.set(&r.loop)
-	if !r.Discrete {
-		// With M = (A − σI)⁻¹, the discrete equation has I + 2σM and 2σMᵀTM.
-		m, scaled := a, &r.right
-		r.subtractShift(m)
-		r.invert(m)
-		scaled.scale(2, &r.shift, m)
-		product.mul(1, h, m, 0)
-		h.tMul(1, scaled, product, 0)
-		a.combine(1, scaled, 1, &r.identity)
-	}
-	for step := 1; !r.vanished(a, remainder, step); step++ {
-		product.mul(1, h, a, 0)
-		h.tMul(1, a, product, 1)
-		r.more.mul(1, a, a, 0)
-		r.power, r.more = r.more, r.power
-	}
-}
-
-// measure is certificate.Measure for every lane, and the comparison of H with the diagonal of P.
-func (r *Riccati) measure() {
-	reciprocals := r.reciprocals.Data
-	for i := range reciprocals {
-		for lane, term := range &r.terms[i] {
-			reciprocals[i][lane] = certificate.Reciprocal(term)
-		}
+	r.findTerms()
+	r.comparison.set(&r.terms)
+	r.sumSeries(&r.comparison)
+	if r.Channels > 0 {
+		r.compareWithNoise()
 	}
 	r.largestRow, r.largestRatio = number{}, number{}
-	for i := range reciprocals {
-		var squares number
-		for j := range reciprocals {
-			reciprocal := &reciprocals[j]
-			for lane, v := range r.residual.at(i, j) {
-				squares[lane] += reciprocal[lane] * v * v
-			}
-		}
+	rows := r.scaledRows(&r.residual)
+	for i := range rows {
 		h, p := r.comparison.at(i, i), r.P.at(i, i)
-		for lane, sum := range &squares {
-			r.largestRow[lane] = max(r.largestRow[lane], sum*reciprocals[i][lane])
-			r.largestRatio[lane] = max(r.largestRatio[lane], math.Abs(h[lane]/p[lane]))
+		for lane, squares := range &rows[i] {
+			// A NaN here comes from one in the residual or in P, which has failed the lane already.
+			if squares > r.largestRow[lane] {
+				r.largestRow[lane] = squares
+			}
+			if size, least := math.Abs(h[lane]), math.Abs(p[lane]); !(size <= r.largestRatio[lane]*least) {
+				r.largestRatio[lane] = size / least
+			}
 		}
 	}
 }
@@ -177,9 +172,9 @@ func (r *Riccati) Certify(w *dense.Workspace, lane int) (backwardError, bound fl
 		return 0, certificate.Unbounded()
 	}
 	// K loses the digits of Λ's condition number, which the residual would not show.
+	const harmlessCondition = certificate.Tolerance / 10 / dense.Eps
 	for i := range r.R.Rows {
-		condition := (r.Lambda.at(i, i)[lane] + r.R.at(i, i)[lane]) * r.inverseWeight.at(i, i)[lane]
-		if !certificate.Accepts(condition * dense.Eps) {
+		if condition := (r.Lambda.at(i, i)[lane] + r.R.at(i, i)[lane]) * r.inverseWeight.at(i, i)[lane]; !(condition <= harmlessCondition) {
 			return 0, certificate.Unbounded()
 		}
 	}
@@ -187,8 +182,8 @@ func (r *Riccati) Certify(w *dense.Workspace, lane int) (backwardError, bound fl
 	if bound := residual.Size * r.largestRatio[lane]; certificate.Accepts(bound) {
 		return r.backwardError[lane], bound
 	}
-	for i := range r.terms {
-		r.oneTerms[i], r.oneH[i] = r.terms[i][lane], math.Abs(r.comparison.at(i, i)[lane])
+	for i := range r.oneTerms {
+		r.oneTerms[i], r.oneH[i] = r.terms.at(i, i)[lane], math.Abs(r.comparison.at(i, i)[lane])
 	}
 	r.P.Extract(r.oneP.Data, r.oneP.Stride, lane)
 	return r.backwardError[lane], residual.BoundByComparison(w, r.oneH, r.oneP)

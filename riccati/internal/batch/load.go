@@ -79,6 +79,10 @@ func (r *Riccati) Idle(lane int) {
 	r.Q.fillDiagonal(lane, 1)
 	r.R.fillDiagonal(lane, 1)
 	r.Cross.fillDiagonal(lane, 0)
+	for i := range r.Channels {
+		r.C[i].fillDiagonal(lane, 0)
+		r.D[i].fillDiagonal(lane, 0)
+	}
 }
 
 // LoadCross is Load for the cross weight. The first in a batch makes those of the other lanes zero.
@@ -99,4 +103,20 @@ func (a *Matrix) fillDiagonal(lane int, v float64) {
 	for i := 0; i < min(a.Rows, a.Cols) && v != 0; i++ {
 		a.at(i, i)[lane] = v
 	}
+}
+
+// LoadChannels is Load for the noise of one problem. An absent matrix is zero, as are those of an empty list.
+func (r *Riccati) LoadChannels(lane int, c, d []mat.Matrix) bool {
+	load := func(all *[MaxChannels]Matrix, list []mat.Matrix) bool {
+		ok := len(list) == 0 || len(list) == r.Channels
+		for i := 0; i < r.Channels && ok; i++ {
+			if len(list) == 0 || arg.Absent(list[i]) {
+				all[i].fillDiagonal(lane, 0)
+			} else {
+				ok = all[i].Load(lane, list[i])
+			}
+		}
+		return ok
+	}
+	return load(&r.C, c) && load(&r.D, d)
 }

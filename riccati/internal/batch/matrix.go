@@ -86,3 +86,8 @@ func (a *Matrix) addTranspose(alpha float64, scratch *Matrix) {
 func (c *Matrix) inner(a, b *Matrix) {
 	c.mul(1, a.reshaped(1, len(a.Data)), b.reshaped(len(b.Data), 1), 0)
 }
+
+// absProduct sets C = α|A∘B| + βC, elementwise.
+func (c *Matrix) absProduct(alpha float64, a, b *Matrix, beta float64) {
+	kernel.AbsProductBatch(c.raw(), alpha, a.raw(), b.raw(), beta)
+}

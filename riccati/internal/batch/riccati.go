@@ -1,7 +1,7 @@
 // Package batch solves several small Riccati equations side by side, one in each lane of the vector registers.
 //
-// The method is structure-preserving doubling, as in package riccati, for equations without noise and
-// with a definite R. Lanes cannot pivot or branch apart, so this path only ever succeeds or gives up:
+// The method is structure-preserving doubling, as in package riccati, for equations with a definite R,
+// and with noise an iteration from there. Lanes cannot pivot or branch apart, so this path only ever succeeds or gives up:
 // a problem whose answer the certificate does not accept is left to the ordinary solver.
 package batch
 
@@ -19,6 +19,8 @@ type Riccati struct {
 	// The caller fills every lane of these. Cross counts only if HasCross.
 	A, B, Q, R, Cross  Matrix
 	HasCross, Discrete bool
+	C, D               [MaxChannels]Matrix
+	Channels           int
 
 	P, Lambda, K Matrix
 	// Steps is the number of doublings that the slowest problem took.
@@ -26,9 +28,11 @@ type Riccati struct {
 
 	failed [Size]bool
 	evidence
+	powers powers
 
 	identity, shift, scalar    Matrix // shift and scalar are 1×1
 	pivots                     []number
+	ones                       Matrix // a column
 	power, g                   Matrix // the iterates A and G; H is P
 	inverse, left, right, more Matrix // n×n
 	inverseWeight              Matrix // m×m
@@ -36,13 +40,21 @@ type Riccati struct {
 }
 
 // Reset takes memory from w for equations with n states and m inputs.
-func (r *Riccati) Reset(w *dense.Workspace, n, m int, discrete bool) {
+func (r *Riccati) Reset(w *dense.Workspace, n, m, channels int, discrete bool) {
 	square := func() Matrix { return NewMatrix(w, n, n) }
-	r.Discrete = discrete
+	r.Discrete, r.Channels = discrete, channels
+	for i := range channels {
+		r.C[i], r.D[i], r.noise[i] = square(), NewMatrix(w, n, m), square()
+	}
+	r.powers.reset(w, n)
 	r.A, r.B, r.Q, r.R, r.Cross = square(), NewMatrix(w, n, m), square(), NewMatrix(w, m, m), NewMatrix(w, n, m)
 	r.P, r.Lambda, r.K = square(), NewMatrix(w, m, m), NewMatrix(w, m, n)
 	r.identity, r.shift, r.scalar = square(), NewMatrix(w, 1, 1), NewMatrix(w, 1, 1)
 	r.identity.setIdentity()
+	r.ones = NewMatrix(w, n, 1)
+	for i := range n {
+		r.ones.Data[i] = *r.identity.at(0, 0)
+	}
 	r.pivots = NewMatrix(w, max(n, m), 1).Data
 	r.power, r.g = square(), square()
 	r.inverse, r.left, r.right, r.more = square(), square(), square(), square()
@@ -53,14 +65,22 @@ func (r *Riccati) Reset(w *dense.Workspace, n, m int, discrete bool) {
 // Solve solves every lane. Certify then says which of the answers may be used.
 func (r *Riccati) Solve() {
 	r.failed = [Size]bool{}
+	r.solve()
+}
+
+func (r *Riccati) solve() {
 	r.eliminateInput()
 	if !r.Discrete {
 		r.cayleyTransform()
 	}
 	r.double()
-	r.evaluate()
+	if r.Channels > 0 {
+		r.addNoise()
+	} else {
+		r.evaluate()
+		r.findPowers()
+	}
 	r.compare()
-	r.measure()
 }
 
 func (r *Riccati) invert(a *Matrix) { kernel.InvertBatch(a.raw(), r.pivots) }
@@ -68,8 +88,12 @@ func (r *Riccati) invert(a *Matrix) { kernel.InvertBatch(a.raw(), r.pivots) }
 // invertWeight sets r.inverseWeight, and fails the lanes in which the weight is not positive definite.
 func (r *Riccati) invertWeight(weight *Matrix) {
 	r.inverseWeight.set(weight)
-	r.invert(&r.inverseWeight)
-	for i := range weight.Rows {
+	r.invertDefinite(&r.inverseWeight)
+}
+
+func (r *Riccati) invertDefinite(a *Matrix) {
+	r.invert(a)
+	for i := range a.Rows {
 		for lane, pivot := range &r.pivots[i] {
 			if !(pivot > 0) {
 				r.failed[lane] = true
@@ -125,13 +149,13 @@ func (r *Riccati) cayleyTransform() {
 
 // vanished reports whether ‖a‖² is within the remainder in every lane that has not failed.
 // A lane fails if it has grown too large, or if it has not vanished by the last step.
-func (r *Riccati) vanished(a *Matrix, remainder float64, step int) bool {
+func (r *Riccati) vanished(a *Matrix, remainder float64, last bool) bool {
 	r.scalar.inner(a, a)
 	all := true
 	for lane, size := range &r.scalar.Data[0] {
 		switch {
 		case size <= remainder || r.failed[lane]:
-		case size < lq.MaxDoublingGrowth && step < lq.MaxDoublings:
+		case size < lq.MaxDoublingGrowth && !last:
 			all = false
 		default:
 			r.failed[lane] = true
@@ -156,9 +180,13 @@ func (r *Riccati) transposeSquare(a, b *Matrix) {
 // double repeats A ← AWA, G ← G + AWGAᵀ and H ← H + AᵀHWA, with W = (I + GH)⁻¹, until A vanishes.
 func (r *Riccati) double() {
 	g, h, w, wa, product := &r.g, &r.P, &r.inverse, &r.left, &r.right
+	remainder := lq.DoublingRemainder
+	if r.Channels > 0 {
+		remainder = lq.RoughDoublingRemainder
+	}
 	for r.Steps = 1; ; r.Steps++ {
 		a := &r.power
-		last := r.Steps >= fewestDoublings && r.vanished(a, lq.DoublingRemainder, r.Steps)
+		last := r.Steps >= fewestDoublings && r.vanished(a, remainder, r.Steps == lq.MaxDoublings)
 		w.set(&r.identity)
 		w.mul(1, g, h, 1)
 		r.invert(w)

@@ -10,8 +10,10 @@ import (
 const (
 	// DoublingRemainder is the ‖A‖² after which one more step leaves only rounding in H.
 	DoublingRemainder = 1e-8
-	// MaxDoublings reach a horizon of a quarter of a million steps.
-	MaxDoublings = 18
+	// RoughDoublingRemainder is for a start that leaves out the noise, which moves P by more.
+	RoughDoublingRemainder = 0.3
+	// MaxDoublings reach a horizon of sixteen million steps.
+	MaxDoublings = 24
 	// MaxDoublingGrowth is the ‖A‖² that would leave too few digits for Newton's iteration to start from.
 	MaxDoublingGrowth = 1e12
 )

@@ -143,3 +143,37 @@ func batchInvert(set isa) {
 	})
 	finish()
 }
+
+// batchAbsProduct emits C = α|A∘B| + βC.
+func batchAbsProduct(set isa) {
+	routine("batchAbsProduct"+set.name, "func(count int, alpha, beta float64, a, b, c *float64)")
+	const term, alpha, beta, magnitudeBits = 0, 1, 2, 3
+	v := set.wide
+	count, a, b, c, offset := param("count"), param("a"), param("b"), param("c"), zeroed()
+	broadcastMagnitudeBits(v, magnitudeBits)
+	asm.VBROADCASTSD(paramAddr("alpha"), v.reg(alpha))
+	asm.VBROADCASTSD(paramAddr("beta"), v.reg(beta))
+	loop := func(keeps bool) {
+		repeat("element", count, func() {
+			for range batchBytes / v.bytes() {
+				v.move(at(a).Idx(offset, 1), v.reg(term))
+				v.mul(at(b).Idx(offset, 1), v.reg(term), v.reg(term))
+				asm.VANDPD(v.reg(magnitudeBits), v.reg(term), v.reg(term))
+				v.mul(v.reg(alpha), v.reg(term), v.reg(term))
+				if keeps {
+					v.mulAdd(at(c).Idx(offset, 1), v.reg(beta), v.reg(term))
+				}
+				v.move(v.reg(term), at(c).Idx(offset, 1))
+				asm.ADDQ(imm(v.bytes()), offset)
+			}
+		})
+		finish()
+	}
+	bits, overwrite := asm.GP64(), label("overwrite")
+	asm.MOVQ(paramAddr("beta"), bits)
+	asm.ADDQ(bits, bits)
+	asm.JZ(overwrite)
+	loop(true)
+	place(overwrite)
+	loop(false)
+}

@@ -9,9 +9,14 @@ import (
 )
 
 // broadcastOne sets every lane of vector register i to 1.
-func broadcastOne(w width, i int) {
+func broadcastOne(w width, i int) { broadcastBits(w, i, math.Float64bits(1)) }
+
+// broadcastMagnitudeBits sets every lane to the mask that clears a sign.
+func broadcastMagnitudeBits(w width, i int) { broadcastBits(w, i, 1<<63-1) }
+
+func broadcastBits(w width, i int, pattern uint64) {
 	bits := asm.GP64()
-	asm.MOVQ(op.U64(math.Float64bits(1)), bits)
+	asm.MOVQ(op.U64(pattern), bits)
 	asm.VMOVQ(bits, width(1).reg(i))
 	asm.VBROADCASTSD(width(1).reg(i), w.reg(i))
 }

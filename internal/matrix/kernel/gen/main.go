@@ -58,6 +58,7 @@ var files = map[string]func(){
 		for _, set := range []isa{avx2, avx512} {
 			batchProduct(set)
 			batchInvert(set)
+			batchAbsProduct(set)
 		}
 	},
 	"simulate": func() {

@@ -151,10 +151,7 @@ func (p interpreter) combine() {
 
 func (p interpreter) absProduct() {
 	const magnitudeBits = programBeta
-	bits := asm.GP64()
-	asm.MOVQ(op.U64(1<<63-1), bits)
-	asm.VMOVQ(bits, width(1).reg(magnitudeBits))
-	asm.VBROADCASTSD(width(1).reg(magnitudeBits), max(p.row[0].width, 4).reg(magnitudeBits))
+	broadcastMagnitudeBits(max(p.row[0].width, 4), magnitudeBits)
 	p.broadcast(fieldAlpha, programAlpha)
 	c, a, b, d := p.address(fieldC), p.address(fieldA), p.address(fieldB), p.address(fieldD)
 	p.eachVector(func(v piece, _, offset int) {
