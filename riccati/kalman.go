@@ -22,7 +22,7 @@ import (
 //
 //	ẋ = Ax + w,   or if Discrete   x⁺ = Ax + w,   and   y = Hx + v.
 //
-// Known inputs do not change the gains. For noise Gw that enters through a matrix, pass GWGᵀ for W.
+// Known inputs do not change the gains.
 type KalmanProblem struct {
 	A, H mat.Matrix
 	// W and V are the covariances of the white noises w and v; in continuous time, their spectral densities.
@@ -32,6 +32,8 @@ type KalmanProblem struct {
 	Discrete bool
 	// E, if not nil, is a mass matrix. It multiplies the left side of the system's equation, and of the filter's.
 	E mat.Matrix
+	// G, if not nil, is the matrix through which the noise enters, as Gw. W and Cross then have a row for each of its columns.
+	G mat.Matrix
 }
 
 // KalmanSolution is the steady state of the optimal filter. In continuous time, and in discrete time,
@@ -114,14 +116,11 @@ func (k *KalmanSolver) loadDual(ctx context.Context, p *KalmanProblem) error {
 	if l.Err != nil {
 		return l.Err
 	}
-	eq := lq.Equation{Q: l.Symmetric("W", p.W, n), R: l.Symmetric("V", p.V, h.Rows), Cross: l.Optional("Cross", p.Cross, n, h.Rows)}
-	if l.Err != nil {
-		return l.Err
-	}
-	eq.A, eq.B, eq.Discrete = w.Transposed(a), w.Transposed(h), p.Discrete
-	if err := checkCovariances(w, &eq); err != nil {
+	eq, err := p.loadNoises(&l, n, h.Rows)
+	if err != nil {
 		return cmp.Or(w.Err(), err)
 	}
+	eq.A, eq.B, eq.Discrete = w.Transposed(a), w.Transposed(h), p.Discrete
 	k.problem = standard.Problem{Equation: eq}
 	if e != nil {
 		k.problem.Mass.E = w.Transposed(e)
@@ -131,6 +130,28 @@ func (k *KalmanSolver) loadDual(ctx context.Context, p *KalmanProblem) error {
 	}
 	k.given = k.problem
 	return k.problem.Standardize(w)
+}
+
+// loadNoises returns the covariances of Gw and v as the weights of an equation.
+func (p *KalmanProblem) loadNoises(l *arg.Loader, n, sensors int) (lq.Equation, error) {
+	w, g, noises := l.W, l.Optional("G", p.G, n, arg.Any), n
+	if g != nil {
+		noises = g.Cols
+	}
+	eq := lq.Equation{Q: l.Symmetric("W", p.W, noises), R: l.Symmetric("V", p.V, sensors), Cross: l.Optional("Cross", p.Cross, noises, sensors)}
+	if l.Err != nil {
+		return eq, l.Err
+	}
+	if err := checkCovariances(w, &eq); err != nil || g == nil {
+		return eq, err
+	}
+	if eq.Q = w.Congruent(w.Transposed(g), eq.Q); eq.Cross != nil {
+		eq.Cross = w.Product(g, eq.Cross)
+	}
+	if !eq.Q.Finite() {
+		return eq, arg.Invalid("G", "is so large that GWGᵀ overflows")
+	}
+	return eq, nil
 }
 
 // covarianceRounding is the share of the largest variance by which a singular covariance may be indefinite.
@@ -150,7 +171,7 @@ func checkCovariances(w *dense.Workspace, eq *lq.Equation) error {
 		return arg.Invalid("W", "has a negative eigenvalue, so it is not a covariance")
 	case !semidefinite(loose.R):
 		return arg.Invalid("V", "has a negative eigenvalue, so it is not a covariance")
-	case eq.Cross != nil && !algebraic.IsConvex(w, &loose):
+	case eq.Cross != nil && !decomp.PositiveDefinite(w, lq.JointWeight(w, loose.Q, loose.R, eq.Cross, eq.R.Rows)):
 		return arg.Invalid("Cross", "is too large for W and V: the covariance of the two noises together has a negative eigenvalue")
 	}
 	return nil

@@ -127,3 +127,27 @@ func TestUpdateGainIsAsAccurateAsThePredictors(t *testing.T) {
 		o.Near(t, fmt.Sprint("seed ", seed, ": aM"), o.Scale(a, got.M), got.L, 2e-11)
 	}
 }
+
+// A velocity driven by white noise of density q gives the position and itself the covariance q·(h³/3, h²/2; h²/2, h) over a step.
+func TestSampleFilterInClosedForm(t *testing.T) {
+	const h, q, cross = 0.3, 2, 0.1
+	for _, mass := range []*mat.Dense{o.Eye(2), o.Rows(2, 2, 1, -1, 3)} {
+		p := riccati.KalmanProblem{A: o.Mul(mass, o.Rows(2, 0, 1, 0, 0)), G: o.Mul(mass, o.Rows(2, 0, 1)), E: mass, H: o.Rows(1, 1, 0), W: o.Diag(q), V: o.Diag(6), Cross: o.Diag(cross)}
+		got := o.Must(riccati.SampleFilter(p, h))
+		o.Near(t, "A", got.A, o.Rows(2, 1, h, 0, 1), 1e-15)
+		o.Near(t, "W", got.W, o.Scale(q, o.Rows(2, h*h*h/3, h*h/2, h*h/2, h)), 1e-14)
+		o.Near(t, "Cross", got.Cross, o.Rows(2, cross*h/2, cross), 1e-14)
+		o.Near(t, "V", got.V, o.Diag(20), 1e-15)
+		through := o.Must(riccati.Kalman(p))
+		p.W, p.Cross, p.G = o.Mul(p.G, p.W, p.G.T()), o.Mul(p.G, p.Cross), nil
+		o.Near(t, "L", through.L, o.Must(riccati.Kalman(p)).L, 1e-13)
+	}
+}
+
+// The double integrator with unit weights has P = (√3, 1; 1, √3), and the poles of s² + √3·s + 1.
+func TestPolesAndAverageCost(t *testing.T) {
+	p := problem(o.Rows(2, 0, 1, 0, 0), o.Rows(2, 0, 1), o.Eye(2), o.Eye(1))
+	s := o.Must(riccati.Solve(p))
+	poles, cost := o.Must(riccati.Poles(p, s.K)), o.Must(riccati.AverageCost(p, s, o.Rows(2, 0, 2)))
+	o.Near(t, "a pole and the cost", o.Rows(1, real(poles[1]), imag(poles[1]), cost), o.Rows(1, -math.Sqrt(3)/2, 0.5, 4*math.Sqrt(3)), 1e-14)
+}

@@ -188,3 +188,11 @@ func (w *checkedWriter) Write(p []byte) (int, error) {
 	w.err = cmp.Or(w.err, err)
 	return n, err
 }
+
+// pairs returns the real and the imaginary part of each number.
+func pairs(numbers []complex128) (parts [][]float64) {
+	for _, z := range numbers {
+		parts = append(parts, []float64{real(z), imag(z)})
+	}
+	return parts
+}

@@ -49,7 +49,7 @@ func (c *console) noteSaddle(minimizer bool) {
 
 func setupSolve(flags *flag.FlagSet) action {
 	var solver riccati.Solver
-	flags.BoolVar(&solver.Analyze, "analyze", false, "also print Margin and Condition")
+	flags.BoolVar(&solver.Analyze, "analyze", false, "also print Margin, Condition and Poles")
 	flags.IntVar(&solver.MaxIterations, "iterations", 0, "cap on the iterations, or on the steps of a continuous horizon; 0 means 1000, or 100000")
 	workers := workersFlag(flags)
 	finite := horizonFlags(flags)
@@ -62,8 +62,13 @@ func setupSolve(flags *flag.FlagSet) action {
 			return finite.run(c, operands[0])
 		}
 		var p riccati.Problem
+		var additive mat.Matrix
 		if err := c.readProblem(operands[0], func(f *problem.File) (err error) {
 			p, err = readRegulator(f)
+			// A discounted cost has no average, so its file's Additive is only for simulate.
+			if n, _ := problem.Size(p.A); p.Discount == 0 {
+				additive = f.Matrix("Additive", n)
+			}
 			return err
 		}); err != nil {
 			return err
@@ -84,7 +89,19 @@ func setupSolve(flags *flag.FlagSet) action {
 		put(&o, "Residual", s.Residual)
 		put(&o, "ErrorEstimate", s.ErrorEstimate)
 		put(&o, "Iterations", s.Iterations)
+		if additive != nil {
+			cost, err := riccati.AverageCost(p, &s, additive)
+			if err != nil {
+				return err
+			}
+			put(&o, "AverageCost", cost)
+		}
 		if solver.Analyze {
+			poles, err := riccati.Poles(p, s.K)
+			if err != nil {
+				return err
+			}
+			put(&o, "Poles", pairs(poles))
 			put(&o, "Margin", s.Margin)
 			put(&o, "Condition", s.Condition)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/kernel"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -220,15 +221,8 @@ func (l *Loader) Symmetric(name string, a mat.Matrix, n int) *dense.Matrix {
 	if s == nil {
 		return nil
 	}
-	data, stride := s.Data, s.Stride
-	for i := 1; i < n; i++ {
-		above := i
-		for _, v := range data[i*stride:][:i] {
-			if v != data[above] {
-				return l.symmetrize(name, s)
-			}
-			above += stride
-		}
+	if !kernel.IsSymmetric(n, s.Data, s.Stride) {
+		return l.symmetrize(name, s)
 	}
 	return s
 }

@@ -28,7 +28,9 @@ var keys = strings.Fields(`A B C D Q R Cross QGamma Gamma Discrete K KBar X0 X0C
 	KRadius KBarRadius StandardError ExpertK ExpertKBar ExpertResidual Warnings
 	Sensitivity QRadius RRadius QGammaRadius SetPoint SetInput Step AdditiveNoise SensorNoise LeftOut
 	ErrorEstimate E Factor U Discount CrossGamma RGamma Terminal TerminalGamma Times Steps H W V L M Innovation
-	Verdict Findings SetPointRadius SetInputRadius Stretches ARadius BRadius`)
+	Verdict Findings SetPointRadius SetInputRadius Stretches ARadius BRadius
+	Stages Drift QLinear RLinear Reference NoiseOffset TerminalLinear TerminalReference Feedforward Cost G NoiseCross AverageCost Poles
+	ABar BBar`)
 
 // File is a JSON object, or a file of arrays. Its getters return nil for an absent key, and keep the first error in Err.
 type File struct {
@@ -83,27 +85,31 @@ func Read(r io.Reader) (*File, error) {
 			return nil, f.Err
 		}
 	}
-	if err := f.index(); err != nil {
+	if err := f.index(0); err != nil {
 		return nil, err
 	}
 	return f, nil
 }
 
-func (f *File) index() error {
-	decoder := json.NewDecoder(bytes.NewReader(f.data))
+// index finds the keys of the object that starts at a byte.
+func (f *File) index(start int) error {
+	decoder := json.NewDecoder(bytes.NewReader(f.data[start:]))
 	if token, _ := decoder.Token(); token != json.Delim('{') {
-		f.fail(0, `want one JSON object, such as {"A": [[-1]], "Q": [[1]]}`)
+		f.fail(start, `want one JSON object, such as {"A": [[-1]], "Q": [[1]]}`)
 	}
 	for f.Err == nil && decoder.More() {
 		token, err := decoder.Token()
 		written, _ := token.(string)
-		at := max(0, int(decoder.InputOffset())-len(written)-2)
+		at := max(0, start+int(decoder.InputOffset())-len(written)-2)
 		var raw json.RawMessage
 		if err := cmp.Or(err, decoder.Decode(&raw)); err != nil {
 			f.fail(at, "%v", err)
 		}
-		key := slices.MinFunc(keys, func(a, b string) int { return distance(a, written) - distance(b, written) })
-		end := int(decoder.InputOffset())
+		key := written
+		if !slices.Contains(keys, key) {
+			key = slices.MinFunc(keys, func(a, b string) int { return distance(a, written) - distance(b, written) })
+		}
+		end := start + int(decoder.InputOffset())
 		switch gap := distance(key, written); {
 		case gap > 0 && gap <= len(key)/2:
 			f.fail(at, "unknown key %.40q; did you mean %q?", written, key)
@@ -115,6 +121,31 @@ func (f *File) index() error {
 		f.values[key], f.order = &value{start: end - len(raw), end: end}, append(f.order, key)
 	}
 	return f.Err
+}
+
+// Each calls read for each object in a list of them. A key that it does not ask for is an error, which like any other becomes that of f.
+func (f *File) Each(key string, read func(*File)) {
+	v := f.take(key)
+	if v == nil {
+		return
+	}
+	if f.stored != nil || f.data[v.start] != '[' {
+		f.fail(v.start, "%s is not a list of JSON objects", key)
+		return
+	}
+	decoder := json.NewDecoder(bytes.NewReader(f.data[v.start:v.end]))
+	for _, err := decoder.Token(); err == nil && f.Err == nil && decoder.More(); {
+		var raw json.RawMessage
+		err = decoder.Decode(&raw)
+		element := File{data: f.data, values: map[string]*value{}}
+		if element.index(v.start+int(decoder.InputOffset())-len(raw)) == nil {
+			read(&element)
+		}
+		if unused := element.Unused(); len(unused) > 0 {
+			element.fail(element.values[unused[0]].start, "%s has no place in %s", unused[0], key)
+		}
+		f.Err = element.Err
+	}
 }
 
 // distance is the edit distance between two keys, ignoring case, underscores and spaces.

@@ -63,7 +63,7 @@ func (w *Workspace) Congruent(t, x *Matrix) *Matrix {
 	if t == nil || x == nil {
 		return x
 	}
-	result := w.Matrix(x.Rows, x.Rows)
+	result := w.Matrix(t.Cols, t.Cols)
 	w.Congruence(result, 1, t, x, 0)
 	w.Symmetrize(result)
 	return result

@@ -180,3 +180,27 @@ func addTransposeGo(n int, alpha float64, first *float64, aRow int) {
 	a := view(first, n, n, aRow)
 	a.addTransposeFrom(0, alpha)
 }
+
+// CopyBlock is Copy for a caller that has no headers at hand, and whose matrices are not empty.
+func CopyBlock(rows, cols int, dst []float64, dstStride int, src []float64, srcStride int) {
+	if rows*cols > maxElements {
+		Copy(&Matrix{rows, cols, dstStride, dst}, &Matrix{rows, cols, srcStride, src})
+		return
+	}
+	_, _ = dst[(rows-1)*dstStride+cols-1], src[(rows-1)*srcStride+cols-1]
+	active.copy(rows, cols, &src[0], srcStride, &dst[0], dstStride)
+}
+
+// IsSymmetric reports whether a square matrix equals its transpose.
+func IsSymmetric(n int, a []float64, stride int) bool {
+	for i := 1; i < n; i++ {
+		above := i
+		for _, v := range a[i*stride:][:i] {
+			if v != a[above] {
+				return false
+			}
+			above += stride
+		}
+	}
+	return true
+}

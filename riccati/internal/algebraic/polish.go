@@ -60,7 +60,7 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 		terms = w.Product(terms, loop)
 	}
 	// S has the errors of both equations, which their bounds overstate by about this factor.
-	const overstatement = 100
+	const overstatement = 10
 	roundings := max(1, (s.Own.ErrorEstimate+s.Mean.ErrorEstimate)/overstatement/dense.Eps)
 	return max(most, roundings*dense.Ratio(terms.Norm(), s.Mean.K.Norm()))
 }

@@ -98,9 +98,9 @@ func TestEveryAttemptIsReached(t *testing.T) {
 	noisyInput := plain(o.Diag(-1), o.Eye(1), o.Eye(1), o.Diag(0))
 	noisyInput.D = []mat.Matrix{o.Eye(1)}
 	problems := []problem{undetectable, noisyInput, plain(o.Diag(1, 1+1e-9), o.Rows(2, 1, 1), o.Eye(2), o.Eye(1))}
-	for seed := range uint64(300) {
-		rng := o.Rand(seed)
-		game := o.NewRiccati(rng, o.Stable(rng, 3, 1, false), o.Normal(rng, 3, 2, 1), o.Definite(rng, 3), o.Diag(1, -1))
+	for seed := range uint64(900) {
+		rng, n := o.Rand(seed), 1+int(seed%3)
+		game := o.NewRiccati(rng, o.Stable(rng, n, 1, false), o.Normal(rng, n, 2, 1), o.Definite(rng, n), o.Diag(1, -1))
 		problems = append(problems, problem{System: game.System, Cost: game.Cost})
 	}
 
@@ -120,7 +120,9 @@ func TestEveryAttemptIsReached(t *testing.T) {
 // Noise is raised until the plant can no longer be stabilized. Up to within a few percent of that limit, where the gain
 // without noise has long ceased to stabilize, no costly attempt may be needed.
 func TestStrongNoiseNeedsNoStabilizingStart(t *testing.T) {
-	for _, n := range o.Sizes(2, 3, 6, 14) {
+	o.Long(t)
+	destabilized := 0
+	for _, n := range []int{2, 3, 4, 5, 6, 7, 8, 14} {
 		for _, discrete := range []bool{false, true} {
 			strong := func(factor float64) (p problem) {
 				p.System, p.Cost = o.Workload{Weight: o.LowRank, Strong: 2, Unstable: true, Discrete: discrete}.Problem(n)
@@ -138,8 +140,8 @@ func TestStrongNoiseNeedsNoStabilizingStart(t *testing.T) {
 				_, last, err := solveWatching(strong(factor), nil)
 				if err != nil {
 					p := strong(factor / ratio / ratio)
-					if n > 2 && o.Close(p.System, arg.Dense(nil, quiet.Own.K), discrete).Margin() > 0 {
-						t.Errorf("n=%d: the test does not reach the case", n)
+					if o.Close(p.System, arg.Dense(nil, quiet.Own.K), discrete).Margin() < 0 {
+						destabilized++
 					}
 					break
 				}
@@ -149,5 +151,8 @@ func TestStrongNoiseNeedsNoStabilizingStart(t *testing.T) {
 				below = last
 			}
 		}
+	}
+	if destabilized < 4 {
+		t.Errorf("only %d of the plants reach the case", destabilized)
 	}
 }

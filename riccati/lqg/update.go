@@ -1,0 +1,176 @@
+package lqg
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/matrix/decomp"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
+)
+
+// addProduct adds sign·Ax to y, for an A without padding. For a few states, loops are quicker than calls of a kernel.
+func addProduct(y []float64, sign float64, a *dense.Matrix, x []float64) {
+	const byLoops = 16
+	if len(x) <= byLoops {
+		addByLoops(y, sign, a.Data, x)
+		return
+	}
+	for i := range y {
+		y[i] += sign * dense.Dot(x, a.Row(i))
+	}
+}
+
+func addByLoops(y []float64, sign float64, rows, x []float64) {
+	for i := range y {
+		sum := 0.0
+		for j, v := range rows[i*len(x):][:len(x)] {
+			sum += v * x[j]
+		}
+		y[i] += sign * sum
+	}
+}
+
+// Update corrects the estimate with the readings of the sensors. A missing one is NaN.
+func (f *Filter) Update(y []float64) error {
+	if f.step == nil {
+		return errNoFilter()
+	}
+	if len(y) != f.p {
+		return arg.Invalid("y", "has %d elements, want %d", len(y), f.p)
+	}
+	if !f.steady {
+		f.findDeviations()
+	}
+	estimate, gate, seen := f.state[:f.n], cmp.Or(f.Gate, defaultGate), f.seen[:0]
+	for i, v := range y {
+		f.innovation[i] = v
+	}
+	addProduct(f.innovation, -1, f.h, estimate)
+	for i, miss := range f.innovation {
+		if size := math.Abs(miss); size <= gate*f.deviations[i] && size <= math.MaxFloat64 {
+			seen = append(seen, i)
+		} else {
+			f.innovation[i] = math.NaN()
+		}
+	}
+	switch f.seen = seen; {
+	case f.steady && len(seen) == f.p:
+		f.seenRoot = f.steadyRoot
+		addProduct(estimate, 1, f.gain, f.innovation)
+	case len(seen) > 0:
+		f.updateByRoots()
+	}
+	return nil
+}
+
+// findDeviations sets the roots of the diagonal of HPHᵀ + V.
+func (f *Filter) findDeviations() {
+	defer f.w.Release(f.w.Mark())
+	image := f.w.Floats(f.n)
+	for i := range f.deviations {
+		dense.MulVec(image, f.root, f.h.Row(i))
+		f.deviations[i] = math.Hypot(dense.Norm(image), f.sensorRoot.View(0, i, f.p, 1).Norm())
+	}
+}
+
+// updateByRoots takes the sensors that were seen. With their columns of V's root and their rows of H, the QR factorization
+//
+//	( √V    0 )      ( √S   G  )
+//	( UHᵀ   U )  = Q ( 0    U⁺ )
+//
+// gives the root of the innovation's covariance S, the gain Gᵀ√S⁻ᵀ, and the new root U⁺.
+func (f *Filter) updateByRoots() {
+	w, n, count := &f.w, f.n, len(f.seen)
+	defer w.Release(f.fixed)
+	array, triangle := w.Zeros(f.p+n, count+n), w.Zeros(count+n, count+n)
+	image := w.Floats(n)
+	for j, sensor := range f.seen {
+		array.View(0, j, f.p, 1).Copy(f.sensorRoot.View(0, sensor, f.p, 1))
+		dense.MulVec(image, f.root, f.h.Row(sensor))
+		array.View(f.p, j, n, 1).Copy(dense.Shape(image, n, 1))
+	}
+	array.View(f.p, count, n, n).Copy(f.root)
+	decomp.Absorb(w, triangle, array)
+
+	f.seenRoot = f.partial
+	f.partial.View(0, 0, count, count).Copy(triangle.View(0, 0, count, count))
+	dense.VecMul(f.state[:n], 1, f.whitened(), triangle.View(0, count, count, n), 1)
+	if !f.steady {
+		f.root.Copy(triangle.View(count, count, n, n))
+	}
+}
+
+// whitened returns the innovation of the sensors that were seen, with unit covariance.
+func (f *Filter) whitened() []float64 {
+	z := f.w.Floats(len(f.seen))
+	for j, sensor := range f.seen {
+		z[j] = f.innovation[sensor]
+	}
+	decomp.SolveUpperTransposed(f.seenRoot, z)
+	return z
+}
+
+var errDrift = fmt.Errorf("%w: the estimate or its covariance has grown beyond the range of float64, as an unstable plant's do without sensors", stochlq.ErrOverflow)
+
+// Predict carries the estimate over a step, during which the plant gets the input u. After an error it is unchanged.
+func (f *Filter) Predict(u []float64) error {
+	if f.step == nil {
+		return errNoFilter()
+	}
+	if len(u) != f.m {
+		return arg.Invalid("u", "has %d elements, want %d", len(u), f.m)
+	}
+	for j, v := range u {
+		f.state[f.n+j] = v
+	}
+	next, sum := f.next[:f.n], 0.0
+	for i := range next {
+		next[i] = 0
+	}
+	addProduct(next, 1, f.step, f.state)
+	for _, v := range next {
+		sum += v
+	}
+	if !dense.Finite(sum) || !f.steady && !f.predictRoot() {
+		l := arg.Loader{}
+		l.Vector("u", u, f.m)
+		return cmp.Or(l.Err, errDrift)
+	}
+	f.state, f.next = f.next, f.state
+	return nil
+}
+
+// predictRoot sets the root to that of APAᵀ + W, if that is finite, and reports whether it is.
+func (f *Filter) predictRoot() bool {
+	w := &f.w
+	defer w.Release(f.fixed)
+	root := w.Clone(f.noiseRoot)
+	decomp.Absorb(w, root, w.Product(f.root, w.Transposed(f.step.View(0, 0, f.n, f.n))))
+	if !dense.Finite(root.SquareSum()) {
+		return false
+	}
+	f.root.Copy(root)
+	return true
+}
+
+// clone returns a filter with the same model and estimate that shares no memory with f.
+func (f *Filter) clone() *Filter {
+	c := &Filter{Gate: f.Gate, n: f.n, m: f.m, p: f.p}
+	c.allocate()
+	c.adopt(f)
+	copy(c.state, f.state)
+	return c
+}
+
+// adopt takes the model and the gains of another filter of the same sizes, and keeps its own estimate.
+func (f *Filter) adopt(other *Filter) {
+	f.steady = other.steady
+	copy(f.deviations, other.deviations)
+	for _, pair := range [...][2]*dense.Matrix{{f.step, other.step}, {f.h, other.h}, {f.gain, other.gain}, {f.noiseRoot, other.noiseRoot},
+		{f.sensorRoot, other.sensorRoot}, {f.root, other.root}, {f.steadyRoot, other.steadyRoot}} {
+		pair[0].Copy(pair[1])
+	}
+}

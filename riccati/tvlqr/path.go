@@ -1,0 +1,122 @@
+package tvlqr
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/kernel"
+	"gonum.org/v1/gonum/mat"
+)
+
+// rollOut follows the mean path from X0, and if all is finite stores the plan.
+func (s *Solver) rollOut(dst *Solution, p *Problem) error {
+	n, first := s.n, &s.factors[0]
+	start := first.path[first.m:]
+	clear(start)
+	copy(start, p.X0)
+	start[n] = 1
+	for t := range p.Stages {
+		f, next := &s.factors[t], &s.factors[t+1]
+		u := f.path[:f.m]
+		dense.MulVec(u, &f.gain, f.path[f.m:])
+		for j, v := range u {
+			u[j] = -v
+		}
+		dense.MulVec(next.path[next.m:], f.dynamics.View(0, 0, n+1, len(f.path)), f.path)
+	}
+	// Any element that is not finite spoils all of the next state, and so the last.
+	cost := s.cost(p)
+	if !dense.Finite(cost+dense.Norm(s.factors[len(p.Stages)].path)) || len(p.X0) != 0 && len(p.X0) != n {
+		return cmp.Or(s.check(p), fmt.Errorf("%w: the path or its cost leaves the range of float64", stochlq.ErrOverflow))
+	}
+	s.store(dst)
+	dst.Cost = cost
+	return nil
+}
+
+// cost returns the value at the start. Where that is the small difference of its terms, as near a distant reference, it sums the stages instead.
+func (s *Solver) cost(p *Problem) float64 {
+	// This much cancellation leaves the accuracy of the gains.
+	const harmless = 100
+	if s.limbs > 1 {
+		return s.preciseCost
+	}
+	defer s.w.Release(s.w.Mark())
+	first, pull := &s.factors[0], s.w.Floats(s.n+1)
+	dense.MulVec(pull, &first.value, first.path[first.m:])
+	value := dense.Dot(pull, first.path[first.m:])
+	if math.Abs(first.value.At(s.n, s.n)) <= harmless*math.Abs(value) {
+		return value
+	}
+	end := p.end()
+	sum := s.stageCost(len(p.Stages), &end)
+	for t := range p.Stages {
+		sum += s.stageCost(t, &p.Stages[t])
+	}
+	return sum
+}
+
+// stageCost returns the cost of a stage on the mean path, and the value of the scatter that its noise causes there.
+func (s *Solver) stageCost(t int, stage *Stage) float64 {
+	w, f, n := &s.w, &s.factors[t], s.n
+	defer w.Release(w.Mark())
+	u, x := f.path[:f.m], w.Floats(n)
+	copy(x, f.path[f.m:])
+	for i, r := range stage.Reference {
+		x[i] -= r
+	}
+	l := arg.Loader{W: w}
+	weighed, pull := s.weighState(f, stage, x), w.Floats(max(n, f.m))
+	if weighed == nil {
+		return math.NaN()
+	}
+	cost := 2*dense.Dot(u, weighed) + dense.Dot(x, weighed[f.m:]) + 2*dense.Dot(stage.QLinear, x) + 2*dense.Dot(stage.RLinear, u)
+	if r := l.Optional("R", stage.R, f.m, f.m); r != nil {
+		dense.MulVec(pull, r, u)
+		cost += dense.Dot(u, pull)
+	}
+	for top := n + 1; top < f.dynamics.Rows; top += n + 1 {
+		dense.MulVec(x, f.dynamics.View(top, 0, n, len(f.path)), f.path)
+		dense.MulVec(pull, s.factors[t+1].value.View(0, 0, n, n), x)
+		cost += dense.Dot(x, pull)
+	}
+	return cost
+}
+
+func (s *Solver) store(dst *Solution) {
+	n, stages := s.n, len(s.factors)-1
+	dst.K, dst.Feedforward, dst.U, dst.X = resized(dst.K, stages), resized(dst.Feedforward, stages), resized(dst.U, stages), resized(dst.X, stages+1)
+	for t := range dst.K {
+		f := &s.factors[t]
+		if dst.K[t] == nil {
+			dst.K[t] = new(mat.Dense)
+		}
+		data, stride := arg.Storage(dst.K[t], f.m, n)
+		kernel.CopyBlock(f.m, n, data, stride, f.gain.Data, f.gain.Stride)
+		feedforward, u := sized(&dst.Feedforward[t], f.m), sized(&dst.U[t], f.m)
+		for j := range u {
+			feedforward[j], u[j] = -f.gain.Data[j*f.gain.Stride+n], f.path[j]
+		}
+		copy(sized(&dst.X[t], n), f.path[f.m:])
+	}
+	copy(sized(&dst.X[stages], n), s.factors[stages].path)
+}
+
+// resized returns a list of the given length that keeps, for reuse, all that list has held.
+func resized[E *mat.Dense | []float64 | float64](list []E, length int) []E {
+	list = list[:cap(list)]
+	return slices.Grow(list, max(0, length-len(list)))[:length]
+}
+
+// sized gives a vector a length, and returns it.
+func sized(x *[]float64, length int) []float64 {
+	if len(*x) != length {
+		*x = resized(*x, length)
+	}
+	return *x
+}
