@@ -20,6 +20,7 @@ const (
 	ErrNotStabilizable Fault = "not stabilizable"                   // no gain stabilizes the system
 	ErrNoSolution      Fault = "no stabilizing solution"            // some gain does, but none solves the equation
 	ErrBoundary        Fault = "solution on the stability boundary" // its closed loop is only marginally stable
+	ErrNotUnique       Fault = "more than one solution"             // said of the equilibria of a game
 	ErrSingularLambda  Fault = "singular Λ"                         // the gain is not determined
 )
 

@@ -12,9 +12,14 @@ import "gonum.org/v1/gonum/mat"
 //
 // for independent wᵢ of zero mean and unit variance. A nil C or D, or a nil
 // element of one, means zero. Otherwise their lengths must agree.
+//
+// A System does not say which of the two it is. The problem that holds it does, in its field Discrete.
 type System struct {
 	A, B mat.Matrix
 	C, D []mat.Matrix
+	// ABar and BBar, which may be nil, add ABar x̄ + BBar ū to the drift or the map, for the
+	// mean state x̄ and the mean input ū of a population. A call that has no population refuses them.
+	ABar, BBar mat.Matrix
 }
 
 // Cost is the running cost of one agent:

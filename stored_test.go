@@ -125,3 +125,12 @@ func TestStoredAccumulatorMerges(t *testing.T) {
 	o.Near(t, "A", models[0].A, system.A, 0.05)
 	o.Near(t, "C²", o.Mul(models[0].C[0], models[0].C[0]), o.Diag(0.04), 0.05)
 }
+
+func TestStoredSummaryOfVersion3Opens(t *testing.T) {
+	var s sde.Summary
+	o.OK(t, s.UnmarshalBinary(o.Must(os.ReadFile("testdata/summary-v3.bin"))))
+	o.OK(t, s.Merge(shard(3, 4)))
+	if o.Near(t, "the covariance", s.Cov[1], shard(0, 7).Cov[1], 1e-13); !slices.Equal(s.Warnings, []string{"a warning"}) {
+		t.Errorf("the warnings are %q", s.Warnings)
+	}
+}

@@ -165,7 +165,7 @@ var solvers = []solver{
 			return steadyOutputs(&all[3]), nil
 		}, steadyOracle},
 	{"Kalman", "P:pp L:pu Innovation:uu M:pu", false, 1e-10,
-		func(r *o.Regulator) { r.C, r.D, r.QGamma, r.Discount = nil, nil, nil, 0 },
+		func(r *o.Regulator) { r.System, r.QGamma, r.Discount = stochlq.System{A: r.A, B: r.B}, nil, 0 },
 		func(r o.Regulator) ([]mat.Matrix, error) {
 			s, err := riccati.Kalman(dual(r))
 			switch {
@@ -185,7 +185,7 @@ var solvers = []solver{
 		}, solveHorizon, horizonOracle},
 	// Noise along the state itself only undoes a discount, which gives the integrators an exact answer.
 	{"NoisyHorizon", "P:pp K:up", false, 1e-10,
-		func(r *o.Regulator) { r.C, r.D, r.QGamma, r.Discount = nil, nil, nil, 0 },
+		func(r *o.Regulator) { r.System, r.QGamma, r.Discount = stochlq.System{A: r.A, B: r.B}, nil, 0 },
 		func(r o.Regulator) ([]mat.Matrix, error) {
 			if n, _ := r.B.Dims(); !r.Discrete {
 				r.C, r.Discount = []mat.Matrix{o.Scale(0.5, cmp.Or(r.E, mat.Matrix(o.Eye(n))))}, 0.25

@@ -26,7 +26,7 @@ func (e *ProblemError) Unwrap() error { return e.Err }
 // SolveAllTo stores the solution of problems[i] in dst[i], reusing its matrices. It is for many
 // problems that share their sizes and their time domain, as in a gain schedule.
 //
-// With up to 12 states and four channels of noise, and no E, discount, RGamma or CrossGamma, eight problems are solved at once across
+// With up to 12 states and four channels of noise, and no E, discount, ABar, BBar, RGamma or CrossGamma, eight problems are solved at once across
 // vector lanes, unless Analyze, MaxIterations or Progress is set. Each answer is checked as SolveTo
 // checks it, and any other problem takes SolveTo's path. Workers, if above 1, share out the problems.
 //
@@ -87,7 +87,7 @@ type lanes struct {
 // fitsLanes reports whether p is of a kind that the batched path takes.
 func fitsLanes(p *Problem) bool {
 	standard := p.Discount == 0 && arg.Absent(p.E)
-	return standard && max(len(p.C), len(p.D)) <= batch.MaxChannels && !p.weighsMeanInput() && !arg.Absent(p.B)
+	return standard && max(len(p.C), len(p.D)) <= batch.MaxChannels && !p.weighsMeanInput() && !arg.Coupled(&p.System) && !arg.Absent(p.B)
 }
 
 // prepareLanes shapes the batched path for the first problem that fits it, and reports whether there is one.

@@ -34,7 +34,7 @@ func QGamma(q, gamma mat.Matrix) (*mat.SymDense, error) {
 // ExpectedCost returns the expected social cost per agent, over an infinite
 // horizon, of a population of the given size that follows policy.
 //
-// The agents start independently from x0. They feed back the mean field E[x],
+// The agents start independently from x0. They feed back and feel the mean field E[x],
 // and pay Q_Γ on their own average, whose variance falls like 1/agents. Zero
 // agents stands for the limit of infinitely many. If the policy does not
 // stabilize, the error matches stochlq.ErrUnstable.
@@ -73,7 +73,7 @@ func ExpectedCost(p Problem, policy stochlq.Policy, x0 stochlq.Distribution, age
 		w.Congruence(meanWeight, 1, g, deviation, 1)
 	}
 	w.Symmetrize(meanWeight)
-	meanLoop.C = nil
+	meanLoop = lyapunov.Equation{A: eq.MeanDynamics(w, total).A, Discrete: eq.Discrete}
 	mean, err := costToGo(w, meanLoop, meanWeight, "K + KBar")
 	if err != nil {
 		return 0, err

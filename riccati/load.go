@@ -55,6 +55,10 @@ func (s *loader) loadOptionalWeights(l *arg.Loader, p *Problem, n, m int) {
 	s.problem.Cross = l.Optional("Cross", p.Cross, n, m)
 	if !p.weighsMeanInput() {
 		s.problem.Field = lq.MeanWeight{Q: l.OptionalSymmetric("QGamma", p.QGamma, n)}
+		// Agents that feel their mean have a mean field, whether or not they pay for it.
+		if s.problem.Coupled() && s.problem.Field.Q == nil {
+			s.problem.Field.Q = l.W.Zeros(n, n)
+		}
 		return
 	}
 	s.problem.Field.Q, s.problem.Field.R = l.SymmetricOrZero("QGamma", p.QGamma, n), l.SymmetricOrZero("RGamma", p.RGamma, m)

@@ -16,12 +16,13 @@ import (
 // Sampled is the discrete problem that Sample finds. Its fields are those of a Problem,
 // and nil where the continuous one has nothing to give them.
 type Sampled struct {
-	A, B *mat.Dense
-	C, D []*mat.Dense
+	A, B       *mat.Dense
+	C, D       []*mat.Dense
+	ABar, BBar *mat.Dense
 
 	Q, R  *mat.SymDense
 	Cross *mat.Dense
-	// The mean moves within a step, and the held input moves it, so QGamma brings the other two.
+	// The mean moves within a step, and the held input moves it, so QGamma, or a coupling, brings all three.
 	QGamma, RGamma *mat.SymDense
 	CrossGamma     *mat.Dense
 	// Discount is for one step.
@@ -39,6 +40,9 @@ func (s *Sampled) Problem() Problem {
 	}
 	p.A, p.B, p.Discount = s.A, s.B, s.Discount
 	p.C, p.D = asMatrices(s.c, s.C), asMatrices(s.d, s.D)
+	if s.ABar != nil {
+		p.ABar, p.BBar = s.ABar, s.BBar
+	}
 	if s.Q != nil {
 		p.Q, p.R, p.Cross = s.Q, s.R, s.Cross
 	}
@@ -67,6 +71,9 @@ func asMatrices(kept []mat.Matrix, list []*mat.Dense) (matrices []mat.Matrix) {
 //
 // Within a step, noise acts on what noise has done. Matching that takes more channels than p has: up to
 // n(n + m), the largest first. With noise, n + m may be at most 64, and the work grows like n⁶.
+//
+// With both noise and ABar or BBar, the noise leaves out what the coupling does to the mean within the step. That
+// is a share of about step·‖ABar‖ of the noise that the mean causes.
 func Sample(p Problem, step float64) (*Sampled, error) {
 	var s Sampler
 	dst := new(Sampled)
@@ -144,8 +151,10 @@ func (s *Sampler) loadContinuous(ctx context.Context, p *Problem, step float64) 
 	if field := &s.problem.Field; field.Q != nil {
 		continuous.MeanWeight = lq.JointWeight(w, field.Q, field.R, field.Cross, m)
 	}
-	if continuous.MeanWeight != nil || eq.Cross != nil || !arg.Absent(p.Q) || !arg.Absent(p.R) {
+	if !arg.Absent(p.QGamma) || p.weighsMeanInput() || eq.Cross != nil || !arg.Absent(p.Q) || !arg.Absent(p.R) {
 		continuous.Weight = lq.JointWeight(w, eq.Q, eq.R, eq.Cross, m)
+	} else {
+		continuous.MeanWeight = nil
 	}
 	return continuous, nil
 }
@@ -162,6 +171,9 @@ func (s *Sampler) restoreStates(step *sampling.Step) {
 		w.Release(mark)
 	}
 	restore(step.Flow)
+	if step.Coupling != nil {
+		restore(step.Coupling)
+	}
 	for _, channel := range step.Channels {
 		restore(channel)
 	}
@@ -177,6 +189,11 @@ func (s *Sampler) restoreStates(step *sampling.Step) {
 func (s *Sampled) store(step *sampling.Step) {
 	n, m := step.Flow.Rows, step.Flow.Cols-step.Flow.Rows
 	s.A, s.B = arg.Dense(s.A, step.Flow.View(0, 0, n, n)), arg.Dense(s.B, step.Flow.View(0, n, n, m))
+	if step.Coupling == nil {
+		s.ABar, s.BBar = nil, nil
+	} else {
+		s.ABar, s.BBar = arg.Dense(s.ABar, step.Coupling.View(0, 0, n, n)), arg.Dense(s.BBar, step.Coupling.View(0, n, n, m))
+	}
 	s.C, s.D = resized(s.C, len(step.Channels)), resized(s.D, len(step.Channels))
 	for k, channel := range step.Channels {
 		s.C[k], s.D[k] = arg.Dense(s.C[k], channel.View(0, 0, n, n)), arg.Dense(s.D[k], channel.View(0, n, n, m))

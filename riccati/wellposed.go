@@ -18,7 +18,7 @@ import (
 //	( AᵀP + PA + Σ CᵢᵀPCᵢ + Q     PB + Σ CᵢᵀPDᵢ + N )
 //	( ·                           R + Σ DᵢᵀPDᵢ      )  ≥  Slack·I,
 //
-// and the same holds with Pi for P outside the sums and Q − Q_Γ for Q. With E, the terms
+// and the same holds with Pi for P outside the sums and Q − Q_Γ for Q, and there with A + ABar and B + BBar. With E, the terms
 // outside the sums have PE for P, and with a discount, A is A − ρE/2.
 type Certificate struct {
 	P, Pi *mat.SymDense

@@ -1,6 +1,7 @@
 package sde
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -27,7 +28,8 @@ type Moments struct {
 // Simulate for many agents and short steps. With Starts, the agent is one of
 // them at random.
 //
-// It needs the Expected mean field, a common probe and no Control. Of the
+// It needs the Expected mean field, a common probe, a constant policy in continuous time and no controller. With Common
+// it would have to follow the agent and the mean together, and refuses that. Of the
 // settings it uses the times, Progress, and the seed and episode of the probe.
 func Exact(ctx context.Context, p Population, s Settings) (*Moments, error) {
 	const maxPieces = 1e8
@@ -35,8 +37,11 @@ func Exact(ctx context.Context, p Population, s Settings) (*Moments, error) {
 	if err != nil {
 		return nil, err
 	}
-	if md.MeanField != Expected || md.Control != nil || md.Probe.PerAgent {
+	if md.MeanField != Expected || md.overrules() || md.Probe.PerAgent {
 		return nil, arg.Invalid("Population", "has no closed moment equations with Average, Control or a per-agent probe")
+	}
+	if md.discrete || md.hold > 1 || md.laws != nil || md.common != nil {
+		return nil, arg.Invalid("Population", "is discrete, or has a Hold, a Schedule or Common noise, none of which Exact takes")
 	}
 	ctx, ode := arg.Context(ctx), newMomentODE(md)
 	if err := ctx.Err(); err != nil {
@@ -47,13 +52,14 @@ func Exact(ctx context.Context, p Population, s Settings) (*Moments, error) {
 		return nil, arg.Invalid("Steps", "span more than %g of the fastest time constant, too many to integrate", maxPieces)
 	}
 
+	seen := md.n + md.inputs
 	result, y := &Moments{Times: md.recordedTimes()}, ode.start()
 	for step := 0; ; step++ {
 		if mean, cov, integral, meanIntegral := ode.split(y); md.recorded(step) {
 			result.Mean, result.Cov = append(result.Mean, slices.Clone(mean)), append(result.Cov, arg.Sym(nil, cov))
 			if step > 0 {
-				result.Integral = append(result.Integral, arg.Sym(nil, integral))
-				result.MeanIntegral = append(result.MeanIntegral, arg.Sym(nil, meanIntegral))
+				result.Integral = append(result.Integral, arg.Sym(nil, integral.View(0, 0, seen, seen)))
+				result.MeanIntegral = append(result.MeanIntegral, arg.Sym(nil, meanIntegral.View(0, 0, seen, seen)))
 			}
 			integral.Zero()
 			meanIntegral.Zero()
@@ -92,6 +98,9 @@ func newMomentODE(md *model) *momentODE {
 	ode.lift.Shift(1)
 	ode.lift.View(0, n, n, m).Scale(-1, w.Transposed(md.k))
 	ode.rate = 2*ode.loop.Norm() + 2*w.Product(md.drift.View(0, n, n, m), md.kBar).Norm()
+	if md.meanDrift != nil {
+		ode.rate += 2*md.closed(md.meanDrift).Norm() + 2*w.Product(md.meanDrift.View(0, n, n, m), md.kBar).Norm()
+	}
 	if md.frequencies != nil {
 		ode.rate += 2 * md.Probe.Bandwidth
 	}
@@ -139,7 +148,7 @@ func (ode *momentODE) derivative(dst, y []float64, step int, t float64) {
 		z[n+j] -= dot(ode.k.Row(j), mean) + dot(ode.kBar.Row(j), mean)
 	}
 	z[d] = 1
-	dense.MulVec(dMean, ode.drift, z)
+	dense.MulVec(dMean, cmp.Or(ode.meanDrift, ode.drift), z)
 
 	second := w.Zeros(d+1, d+1)
 	second.AddOuter(1, z, z)

@@ -12,7 +12,7 @@ import (
 
 const (
 	summaryFormat  = "stochlq summary"
-	summaryVersion = 2 // Version 1 has no origin.
+	summaryVersion = 3 // Version 1 has no origin, and version 2 no warnings.
 )
 
 // MarshalBinary encodes s in a versioned form that later releases will read.
@@ -31,6 +31,10 @@ func (s *Summary) MarshalBinary() ([]byte, error) {
 		w.Upper(arg.FromMatrix(s.Cov[k]))
 	}
 	s.origin.write(w)
+	w.Int(len(s.Warnings))
+	for _, warning := range s.Warnings {
+		w.Text(warning)
+	}
 	return w.Bytes(), nil
 }
 
@@ -50,6 +54,11 @@ func (s *Summary) UnmarshalBinary(data []byte) error {
 	}
 	if r.Version > 1 {
 		read.origin = readOrigin(r)
+	}
+	if r.Version > 2 {
+		for range r.List() {
+			read.Warnings = append(read.Warnings, r.Text())
+		}
 	}
 	if err := r.Close(); err != nil {
 		return err

@@ -6,45 +6,56 @@ import (
 	"math"
 
 	"github.com/stochlq/stochlq/internal/equation/plant"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
-	"github.com/stochlq/stochlq/internal/matrix/kernel"
 )
 
 // model is a checked Population with its Settings.
 type model struct {
-	Population
-	Settings
-	w    dense.Workspace
-	n, m int
+	setup
+	MeanField MeanField
+	Probe     Probe
 
 	// The drift and each noise channel are n×(n+m+1) matrices that act on (x, u, 1).
 	drift    *dense.Matrix
 	channels []*dense.Matrix
+	// meanDrift is the drift with ABar and BBar added, or nil if there are none.
+	meanDrift *dense.Matrix
 	// additive is E, or nil. Its channels follow the others in the order of the random numbers.
-	additive *dense.Matrix
-	k, kBar  *dense.Matrix
+	additive, common *dense.Matrix
+	// k and kBar are the constant policy. They are zero if there are laws, which each hold from a step on.
+	k, kBar *dense.Matrix
+	laws    []law
 
-	mean      []float64     // of the initial states
-	cov, root *dense.Matrix // of X0
-	starts    *dense.Matrix
-
-	key         *kernel.PhiloxKey
 	frequencies *dense.Matrix // of a multi-sine, a row for each input
 }
 
+// law is an element of a Schedule.
+type law struct {
+	from        int
+	k, kBar     *dense.Matrix
+	feedforward []float64
+}
+
 func newModel(ctx context.Context, p Population, s Settings) (*model, error) {
-	md := &model{Population: p, Settings: s, key: kernel.NewPhiloxKey(s.Seed)}
-	md.w.Context = arg.Context(ctx)
-	l := arg.Loader{W: &md.w}
-	var system plant.System
-	n, m := l.System(&system, p.System)
-	md.n, md.m, md.k, md.kBar = n, m, l.OrZero("K", p.K, m, n), l.OrZero("KBar", p.KBar, m, n)
-	md.additive = l.Optional("Additive", p.Additive, n, arg.Any)
-	md.checkSettings(&l)
-	md.loadStart(&l)
+	md := &model{MeanField: p.MeanField, Probe: p.Probe}
+	if p.Discrete && s.Dt == 0 {
+		s.Dt = 1
+	}
+	l := md.begin(ctx, s, p.Agents)
+	md.discrete, md.averaged = p.Discrete, p.MeanField == Average
+	system := md.loadSystem(&l, &p)
+	n, m := md.n, md.m
+	md.k, md.kBar = l.OrZero("K", p.K, m, n), l.OrZero("KBar", p.KBar, m, n)
+	md.additive, md.common = l.Optional("Additive", p.Additive, n, arg.Any), l.Optional("Common", p.Common, n, arg.Any)
+	md.checkSettings(&l, "Agents")
+	md.checkChoices(&l, &system)
+	md.loadStart(&l, p.X0, p.Starts)
 	md.loadProbe(&l)
+	md.loadDigital(&l, p.Digital, p.Control)
+	md.loadSchedule(&l, &p)
 	md.checkSize(&l, len(system.C))
 	if err := cmp.Or(l.Err, md.w.Err()); err != nil {
 		return nil, err
@@ -57,6 +68,9 @@ func newModel(ctx context.Context, p Population, s Settings) (*model, error) {
 		return joined
 	}
 	md.drift = affine(system.A, system.B)
+	if system.Coupled() {
+		md.meanDrift = affine(system.OfMean(&md.w))
+	}
 	for i, c := range system.C {
 		md.channels = append(md.channels, affine(c, system.D[i]))
 	}
@@ -70,6 +84,74 @@ func newModel(ctx context.Context, p Population, s Settings) (*model, error) {
 		md.additive = nil
 	}
 	return md, nil
+}
+
+func (md *model) loadSystem(l *arg.Loader, p *Population) (system plant.System) {
+	given, hasInputs := p.System, !arg.Absent(p.B)
+	if !hasInputs {
+		if n := l.Order("A", p.A); l.Err == nil {
+			given.B = mat.NewDense(n, 1, nil)
+		}
+		usesInputs := !arg.Absent(p.K) || !arg.Absent(p.KBar) || !arg.Absent(p.BBar) || len(p.D) > 0 || p.Schedule != nil
+		if usesInputs || p.Probe.Amplitude != 0 || p.Probe.Func != nil || p.NewController != nil {
+			l.Fail("B", "is missing")
+		}
+	}
+	md.n, md.m = l.System(&system, given)
+	if hasInputs {
+		md.inputs = md.m
+	}
+	return system
+}
+
+func (md *model) checkChoices(l *arg.Loader, system *plant.System) {
+	switch {
+	case md.MeanField != Expected && md.MeanField != Average:
+		l.Fail("MeanField", "is %d, want %d to %d", md.MeanField, Expected, Average)
+	case md.Scheme == RungeKutta:
+		l.Fail("Scheme", "is RungeKutta, which is for Integrate: a held input leaves no scheme an order above 1")
+	case md.Scheme == Milstein && md.discrete:
+		l.Fail("Scheme", "is Milstein, but a discrete system has its own steps")
+	case md.Scheme == Milstein && md.common != nil && len(system.C) > 0:
+		l.Fail("Scheme", "is Milstein, but Common does not commute with the noise of C and D: use Exponential or Euler")
+	}
+}
+
+func (md *model) loadSchedule(l *arg.Loader, p *Population) {
+	// A time that lies within this share of a step after one is that step's.
+	const timeRounding = 1e-6
+	s := p.Schedule
+	if s == nil || l.Err != nil {
+		return
+	}
+	count, ticks := len(s.K), (md.Steps+md.hold-1)/md.hold
+	switch fits := func(length int) bool { return length == 0 || length == count }; {
+	case !arg.Absent(p.K) || !arg.Absent(p.KBar):
+		l.Fail("Schedule", "is given together with K")
+	case count == 0 || !fits(len(s.Times)) || !fits(len(s.KBar)) || !fits(len(s.Feedforward)):
+		l.Fail("Schedule", "must have gains K, and as many of its Times, KBar and Feedforward, or none")
+	case len(s.Times) == 0 && count < ticks:
+		l.Fail("Schedule", "has %d gains for %d ticks", count, ticks)
+	case len(s.Times) > 0 && s.Times[0] != 0:
+		l.Fail("Schedule.Times", "starts at %v, want 0", s.Times[0])
+	}
+	for i := 0; i < count && l.Err == nil; i++ {
+		next := law{from: i * md.hold, k: l.Matrix("Schedule.K", s.K[i], md.m, md.n), kBar: md.kBar, feedforward: make([]float64, md.m)}
+		if len(s.Times) > 0 {
+			if i > 0 && !(s.Times[i] > s.Times[i-1]) {
+				l.Fail("Schedule.Times", "has %v after %v, want a rising order", s.Times[i], s.Times[i-1])
+			}
+			next.from = int(min(math.Ceil(s.Times[i]/md.Dt-timeRounding), math.MaxInt32))
+		}
+		if len(s.KBar) > 0 {
+			next.kBar = l.Matrix("Schedule.KBar", s.KBar[i], md.m, md.n)
+		}
+		if len(s.Feedforward) > 0 {
+			l.Vector("Schedule.Feedforward", s.Feedforward[i], md.m)
+			copy(next.feedforward, s.Feedforward[i])
+		}
+		md.laws = append(md.laws, next)
+	}
 }
 
 // randomChannels returns the number of normal numbers in a step of one agent.
@@ -101,89 +183,7 @@ func (md *model) checkSize(l *arg.Loader, channels int) {
 	}
 }
 
-func (md *model) checkSettings(l *arg.Loader) {
-	within := func(name string, v, low, high int) {
-		if v < low || v > high {
-			l.Fail(name, "is %d, want %d to %d", v, low, high)
-		}
-	}
-	if !(md.Dt > 0 && dense.Finite(md.Dt*float64(md.Steps+1))) {
-		l.Fail("Dt", "is %v, want a positive number that gives a finite horizon", md.Dt)
-	}
-	within("Steps", md.Steps, 0, math.MaxInt32-1)
-	within("Every", md.Every, 0, math.MaxInt)
-	within("Agents", md.Agents, 0, MaxAgents)
-	within("Episode", md.Episode, 0, MaxEpisode)
-	within("First", md.First, 0, max(0, md.Agents-1))
-	within("Count", md.Count, 0, md.Agents-md.First)
-	within("Scheme", int(md.Scheme), int(Exponential), int(Milstein))
-	within("MeanField", int(md.MeanField), int(Expected), int(Average))
-	md.Every = max(1, min(md.Every, md.Steps))
-	if md.Count == 0 {
-		md.Count = md.Agents - md.First
-	}
-	if md.MeanField == Average && md.Count != md.Agents {
-		l.Fail("MeanField", "is Average, which needs all the agents in one run")
-	}
-	if d := float64(md.n + md.m); float64(md.records())*(d*d+32) > maxNumbers/4 {
-		l.Fail("Every", "is %d, which would record %d times, too many to hold: raise it", md.Every, md.records())
-	}
-}
-
-func (md *model) loadStart(l *arg.Loader) {
-	if arg.Absent(md.Starts) {
-		md.mean = md.X0.Mean
-		md.cov, md.root = l.Distribution("X0", md.X0, md.n)
-		return
-	}
-	if md.X0.Mean != nil || !arg.Absent(md.X0.Cov) {
-		l.Fail("Starts", "is given together with X0")
-	}
-	l.Unlimited = true
-	md.starts = l.Matrix("Starts", md.Starts, md.Agents, md.n)
-	if l.Err != nil {
-		return
-	}
-	md.mean = make([]float64, md.n)
-	for i := range md.Agents {
-		dense.AddVec(md.mean, 1/float64(md.Agents), md.starts.Row(i))
-	}
-}
-
-// records returns the number of recorded times.
-func (md *model) records() int { return 1 + md.recordIndex(md.Steps) }
-
-// recordIndex returns the position of the first recorded time at or after step.
-func (md *model) recordIndex(step int) int {
-	if step <= 0 {
-		return 0
-	}
-	return (step-1)/md.Every + 1
-}
-
-func (md *model) recorded(step int) bool { return step%md.Every == 0 || step == md.Steps }
-
-func (md *model) time(step int) float64 { return float64(step) * md.Dt }
-
 // closed returns the part of an affine map that acts on x once u = −Kx.
 func (md *model) closed(a *dense.Matrix) *dense.Matrix {
 	return plant.Feedback(&md.w, a.View(0, 0, a.Rows, md.n), a.View(0, md.n, a.Rows, md.m), md.k)
 }
-
-// A stream is one use of random numbers.
-type stream uint32
-
-const (
-	noiseStream stream = iota
-	startStream
-	agentProbeStream
-	commonProbeStream
-)
-
-// counter returns the Philox counter of a block of four numbers.
-func (md *model) counter(s stream, agent int, block uint64) [4]uint32 {
-	return [4]uint32{uint32(agent), uint32(block), uint32(block >> 32), uint32(md.Episode)<<3 | uint32(s)}
-}
-
-// uniform maps a random word to (−1, 1).
-func uniform(word uint32) float64 { return (float64(int32(word)) + 0.5) / (1 << 31) }

@@ -87,29 +87,55 @@ func readOrigin(r *wire.Reader) (o origin) {
 	return o
 }
 
-// origin returns that of the run's summary. Its fingerprints are part of the binary format.
+// origin returns that of the run's summary. Its fingerprints are part of the binary format, so
+// a feature enters them only where it is used.
 func (r *run) origin() origin {
 	problem := newFingerprint()
-	problem.matrices(r.drift, r.k, r.kBar, r.additive, dense.RowOf(r.mean), r.cov, r.starts)
-	problem.matrices(r.channels...)
-	problem.numbers(r.Dt, r.Probe.Amplitude, r.Probe.Decay)
-	problem.words(uint64(r.Steps), uint64(r.Every), uint64(r.Scheme), uint64(r.MeanField))
-	problem.flags(r.Control != nil, r.Probe.Func != nil, r.Probe.PerAgent)
-	if r.MeanField == Average {
-		problem.words(uint64(r.Agents))
-	}
-	if r.Probe.Amplitude > 0 {
-		// The seed and the episode choose the signal, which drives the mean field.
-		problem.words(uint64(r.Probe.Kind), uint64(r.Probe.Sines), r.Seed, uint64(r.Episode))
-		problem.numbers(r.Probe.Bandwidth)
+	r.process.describe(&problem)
+	if r.discrete || r.hold > 1 || r.sensors != nil || r.newController != nil {
+		problem.flags(r.discrete, r.newController != nil)
+		problem.words(uint64(r.hold))
+		problem.matrices(r.sensors, r.sensorRoot)
 	}
 	o := origin{problem: uint64(problem), shards: []shard{{r.Seed, r.Episode, r.First, r.First + r.Count}}}
-	if r.Cost != nil {
+	if c := r.cost; c != nil {
 		cost := newFingerprint()
-		cost.matrices(dense.RowOf(r.cost.Coef), r.qGamma)
+		cost.matrices(dense.RowOf(c.running.Coef), c.meanWeight)
+		if r.Discount != 0 || r.Reference != nil || c.terminal.Rows > 0 {
+			cost.matrices(dense.RowOf(c.terminal.Coef), c.terminalGamma)
+			cost.numbers(r.Discount)
+			cost.flags(r.Reference != nil)
+		}
 		o.cost = uint64(cost) | 1
 	}
 	return o
+}
+
+func (md *model) describe(f *fingerprint) {
+	f.matrices(md.drift, md.k, md.kBar, md.additive, dense.RowOf(md.mean), md.cov, md.starts)
+	f.matrices(md.channels...)
+	f.numbers(md.Dt, md.Probe.Amplitude, md.Probe.Decay)
+	f.words(uint64(md.Steps), uint64(md.Every), uint64(md.Scheme), uint64(md.MeanField))
+	f.flags(md.control != nil, md.Probe.Func != nil, md.Probe.PerAgent)
+	if md.averaged {
+		f.words(uint64(md.agents))
+	}
+	if md.Probe.Amplitude > 0 {
+		// The seed and the episode choose the signal, which drives the mean field.
+		f.words(uint64(md.Probe.Kind), uint64(md.Probe.Sines), md.Seed, uint64(md.Episode))
+		f.numbers(md.Probe.Bandwidth)
+	}
+	if md.meanDrift != nil {
+		f.matrices(md.meanDrift)
+	}
+	if md.common != nil {
+		f.matrices(md.common)
+		f.words(md.Seed, uint64(md.Episode))
+	}
+	for _, law := range md.laws {
+		f.words(uint64(law.from))
+		f.matrices(law.k, law.kBar, dense.RowOf(law.feedforward))
+	}
 }
 
 // A fingerprint is a hash in the manner of FNV-1a, over words. It tells apart mistakes, not forgeries.

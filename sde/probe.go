@@ -101,8 +101,8 @@ func (md *model) waves(dst []float64, t float64) {
 }
 
 // addAgentProbes adds each agent's own probe to the inputs u of a tile.
-func (wk *worker) addAgentProbes(u *dense.Matrix, tl *tile, step int) {
-	r, p := wk.run, &wk.run.Probe
+func (wk *linearStepper) addAgentProbes(u *dense.Matrix, tl *tile, step int) {
+	r, p := wk.linear, &wk.linear.Probe
 	t := r.time(step)
 	switch amplitude := p.envelope(t); {
 	case p.Amplitude == 0:
@@ -117,13 +117,13 @@ func (wk *worker) addAgentProbes(u *dense.Matrix, tl *tile, step int) {
 		count := 2 * p.Sines
 		gains := wk.waveGains(tl)
 		for j := range r.m {
-			dense.VecMul(u.Row(j), amplitude, r.plan.waves.Row(step - r.plan.from)[j*count:], gains.View(j*count, 0, count, tl.lanes), 1)
+			dense.VecMul(u.Row(j), amplitude, r.waveRows.Row(step - wk.run.plan.from)[j*count:], gains.View(j*count, 0, count, tl.lanes), 1)
 		}
 	}
 	for lane := 0; p.Func != nil && lane < tl.count; lane++ {
-		clear(wk.input)
-		p.Func(wk.input, t, tl.first+lane)
-		for j, e := range wk.input {
+		clear(wk.oneInput)
+		p.Func(wk.oneInput, t, tl.first+lane)
+		for j, e := range wk.oneInput {
 			u.Row(j)[lane] += e
 		}
 	}
@@ -131,8 +131,8 @@ func (wk *worker) addAgentProbes(u *dense.Matrix, tl *tile, step int) {
 
 // waveGains returns each agent's gain on each wave. They are drawn again for
 // each visit to a tile, rather than stored for every agent.
-func (wk *worker) waveGains(tl *tile) dense.Matrix {
-	gains := *dense.Shape(wk.gains, wk.run.plan.waves.Cols, tl.lanes)
+func (wk *linearStepper) waveGains(tl *tile) dense.Matrix {
+	gains := *dense.Shape(wk.gains, wk.linear.waveRows.Cols, tl.lanes)
 	for row := 0; wk.gainsOf != tl && row < gains.Rows; row += 2 {
 		for i, word := range wk.words(tl, agentProbeStream, uint64(row))[:2*tl.lanes] {
 			gains.Data[row*tl.lanes+i] = math.Sqrt(1.5) * uniform(word)

@@ -1,75 +1,77 @@
 package sde
 
 import (
-	"cmp"
-	"fmt"
 	"math"
 
-	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/kernel"
 )
 
+// average returns the mean of exp(At) over a step, for the drift of a system. Every term of the exponential scheme is averaged
+// over the flow that remains of the step. For the other schemes it is I.
+func (md *model) average(drift *dense.Matrix) *dense.Matrix {
+	w, n := &md.w, md.n
+	if md.Scheme != Exponential || md.discrete {
+		return w.Identity(n)
+	}
+	joint := w.Zeros(2*n, 2*n)
+	joint.View(0, 0, n, n).Scale(md.Dt, drift.View(0, 0, n, n))
+	joint.View(0, n, n, n).Shift(1)
+	return w.View(decomp.Expm1(w, joint), 0, n, n, n)
+}
+
+// flow returns the step of a drift, given its average.
+func (md *model) flow(drift, average *dense.Matrix) *dense.Matrix {
+	if md.discrete {
+		return drift
+	}
+	flow := md.w.Matrix(md.n, drift.Cols)
+	md.w.Mul(flow, md.Dt, average, drift, 0)
+	flow.Shift(1)
+	return flow
+}
+
+// kick returns what a normal number does in a step through the matrix of a noise, which may be nil.
+func (md *model) kick(noise, average *dense.Matrix) *dense.Matrix {
+	if noise == nil || md.discrete {
+		return noise
+	}
+	kick := md.w.Matrix(md.n, noise.Cols)
+	md.w.Mul(kick, math.Sqrt(md.Dt), average, noise, 0)
+	return kick
+}
+
 // terms returns one step of the scheme as affine maps of (x, u, 1). The next
 // state is the first, plus each of the others times a random factor: a normal
 // number ξᵢ for each channel and, for Milstein, ξᵢξⱼ − δᵢⱼ for each pair i ≤ j.
-// To that, additive adds its product with further normal numbers, unless it is nil.
-func (md *model) terms() (terms []*dense.Matrix, additive *dense.Matrix, err error) {
-	w, n, h := &md.w, md.n, md.Dt
-	// Every term is averaged over the flow that remains of the step.
-	average := w.Identity(n)
-	if md.Scheme == Exponential {
-		joint := w.Zeros(2*n, 2*n)
-		joint.View(0, 0, n, n).Scale(h, md.drift.View(0, 0, n, n))
-		joint.View(0, n, n, n).Shift(1)
-		average = w.View(decomp.Expm1(w, joint), 0, n, n, n)
-	}
-	averaged := func(factor float64, g *dense.Matrix) *dense.Matrix {
-		term := w.Matrix(n, g.Cols)
-		w.Mul(term, factor, average, g, 0)
-		return term
-	}
-	terms = []*dense.Matrix{averaged(h, md.drift)}
-	terms[0].Shift(1)
+func (md *model) terms(average *dense.Matrix) ([]*dense.Matrix, error) {
+	terms := []*dense.Matrix{md.flow(md.drift, average)}
 	for _, g := range md.channels {
-		terms = append(terms, averaged(math.Sqrt(h), g))
+		terms = append(terms, md.kick(g, average))
 	}
-	finite := true
-	if md.additive != nil {
-		additive = averaged(math.Sqrt(h), md.additive)
-		finite = additive.Finite()
+	if md.Scheme != Milstein {
+		return terms, nil
 	}
-	if md.Scheme == Milstein {
-		pairs, err := md.milsteinTerms()
-		if err != nil {
-			return nil, nil, err
-		}
-		terms = append(terms, pairs...)
-	}
-	for _, term := range terms {
-		finite = finite && term.Finite()
-	}
-	if !finite {
-		err = fmt.Errorf("%w within one step: Dt is too long for this system", stochlq.ErrOverflow)
-	}
-	return terms, additive, cmp.Or(w.Err(), err)
+	pairs, err := md.milsteinTerms()
+	return append(terms, pairs...), err
 }
 
-// milsteinTerms differentiates the noise along the feedback, unless Control may overrule that.
+// milsteinTerms differentiates the noise along the feedback, unless that is held, varies or may be overruled.
 func (md *model) milsteinTerms() (terms []*dense.Matrix, err error) {
 	// Products that differ by less than this share of their factors are taken to commute.
 	const rounding = 1e-12
 	w, n := &md.w, md.n
+	followsState := !md.overrules() && md.hold == 1 && md.laws == nil
 	slopes := make([]*dense.Matrix, len(md.channels))
 	for i, g := range md.channels {
 		slopes[i] = g.View(0, 0, n, n)
-		if md.Control == nil {
+		if followsState {
 			slopes[i] = md.closed(g)
 		}
 	}
-	feedbackOnly := md.Control == nil && md.kBar.AbsSum() == 0 && md.Probe.Amplitude == 0 && md.Probe.Func == nil
+	feedbackOnly := followsState && md.kBar.AbsSum() == 0 && md.Probe.Amplitude == 0 && md.Probe.Func == nil
 	for i, g := range md.channels {
 		for j := i; j < len(md.channels); j++ {
 			term, other := w.Product(slopes[i], md.channels[j]), w.Product(slopes[j], g)
@@ -91,18 +93,18 @@ func (md *model) milsteinTerms() (terms []*dense.Matrix, err error) {
 	return terms, nil
 }
 
-// stepper is a scheme in the form that the kernel takes.
-type stepper struct {
+// recursion is a scheme in the form that the kernel takes.
+type recursion struct {
 	kernel.Recursion
 	// offsets maps (c, 1) to the kernel's offsets, for the common part c of the input.
 	offsets *dense.Matrix
 }
 
-// newStepper builds the step on (x, u) if explicit. Otherwise it builds it on x
+// newRecursion builds the step on (x, u) if explicit. Otherwise it builds it on x
 // alone, with the feedback folded in.
-func (md *model) newStepper(terms []*dense.Matrix, explicit bool) stepper {
+func (md *model) newRecursion(terms []*dense.Matrix, explicit bool) recursion {
 	n, m := md.n, md.m
-	s := stepper{kernel.Recursion{Rows: n, Cols: n, Terms: len(terms)}, dense.New(n*len(terms), m+1)}
+	s := recursion{kernel.Recursion{Rows: n, Cols: n, Terms: len(terms)}, dense.New(n*len(terms), m+1)}
 	if explicit {
 		s.Cols += m
 	}
@@ -120,23 +122,4 @@ func (md *model) newStepper(terms []*dense.Matrix, explicit bool) stepper {
 		md.w.Release(mark)
 	}
 	return s
-}
-
-// loadCost returns the recursion that takes (x, u), as both its state and its
-// random factors, to the cost of one step; and the mean-field weight of a step.
-func (md *model) loadCost() (r kernel.Recursion, qGamma *dense.Matrix, err error) {
-	l, n, m, cost := arg.Loader{W: &md.w}, md.n, md.m, md.Cost
-	q, weight, cross := l.Symmetric("Q", cost.Q, n), l.Symmetric("R", cost.R, m), l.OrZero("Cross", cost.Cross, n, m)
-	qGamma = l.OptionalSymmetric("QGamma", cost.QGamma, n)
-	if l.Err != nil {
-		return r, nil, l.Err
-	}
-	coef := dense.New(1+n+m, n+m)
-	coef.View(1, 0, n, n).Scale(md.Dt, q)
-	coef.View(1, n, n, m).Scale(2*md.Dt, cross)
-	coef.View(1+n, n, m, m).Scale(md.Dt, weight)
-	if qGamma != nil {
-		qGamma.Scale(md.Dt, qGamma)
-	}
-	return kernel.Recursion{Rows: 1, Cols: n + m, Terms: 1 + n + m, Coef: coef.Data}, qGamma, nil
 }

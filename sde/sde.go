@@ -1,9 +1,11 @@
-// Package sde simulates populations of agents that each follow
+// Package sde integrates stochastic differential equations, on many paths in parallel.
 //
-//	dx = (Ax + Bu)dt + Σ (Cᵢx + Dᵢu)dwᵢ + E dv,   u = −Kx − K̄x̄ + e(t),
+// Integrate takes any drift and diffusion, as callbacks. Simulate takes a population of agents that each follow
 //
-// with their own Brownian motions w and v, a mean field x̄ and a probe e. It also
-// integrates the exact first and second moments of the same closed loop.
+//	dx = (Ax + Bu + ABar x̄ + BBar ū)dt + Σ (Cᵢx + Dᵢu)dwᵢ + E dv + Common dv₀,   u = −Kx − K̄x̄ + e(t),
+//
+// or the like map in discrete time, with their own Brownian motions w and v, one that all share, a mean field x̄
+// and a probe e. Exact integrates the first and second moments of the same closed loop.
 //
 // The random numbers of an agent depend only on the seed, the episode, the agent's
 // number and the step. So results are the same bits for any number of workers,
@@ -21,11 +23,16 @@ import (
 
 // Population describes the agents.
 type Population struct {
+	// System may lack B, for a plant without inputs.
 	stochlq.System
+	// Discrete says that the system is a one-step map, with noises of unit variance. Dt then only labels the times, and may be zero, for 1.
+	Discrete bool
 	// Policy is the feedback. A nil K means none.
 	stochlq.Policy
-	// Additive is E, with a column for each channel of additive noise. It may be nil.
-	Additive mat.Matrix
+	// Schedule, in place of Policy, is one that varies.
+	Schedule *Schedule
+	// Additive is E, with a column for each channel of additive noise. Common is the like for noise that all agents share. Either may be nil.
+	Additive, Common mat.Matrix
 
 	Agents int
 	// X0 is the initial state: fixed, or with a covariance, Gaussian.
@@ -35,20 +42,47 @@ type Population struct {
 
 	MeanField MeanField
 	Probe     Probe
-	// Control, if not nil, may change the inputs before each step. With workers
+	Digital
+	// Control, if not nil, may change the inputs, after any Controller. It sees each agent once at each tick, in the order of time, from
+	// time 0 to the end of the last step. Groups of agents run ahead of each other, unless the mean field is Average. With workers
 	// it is called concurrently, on different agents.
 	Control func(*Batch)
 }
 
+// Schedule is the policy u = −K[i]x − KBar[i]x̄ + Feedforward[i], from Times[i] until the next of them. The fields of a
+// riccati.Schedule or of a tvlqr.Solution fit here. Nil Times mean one for each tick. KBar and Feedforward may be nil.
+type Schedule struct {
+	Times       []float64
+	K, KBar     []*mat.Dense
+	Feedforward [][]float64
+}
+
+// Digital describes a computer in the loop. The zero value has none.
+type Digital struct {
+	// Hold is the number of steps from one tick to the next, for which the input stays as it is. Zero means 1.
+	Hold int
+	// H, if not nil, gives the sensors y = Hx + v that are read at each tick. V is the covariance of v, and may be nil.
+	H, V mat.Matrix
+	// NewController, if not nil, is called once for each agent, in their order and on the calling goroutine, before that agent starts.
+	NewController func(agent int) (Controller, error)
+}
+
+// A Controller sets the input u of its agent at each tick, from the sensors y, or from the state if there are none. It may keep a state of
+// its own. On entry u holds the feedback plus the probe, if there are any. An error ends the run.
+// It is called in the order of time, and with workers concurrently with those of other agents.
+type Controller func(u, y []float64, time float64, xBar []float64) error
+
 // Batch is a group of agents at one time, with a column for each. It is valid
-// only during the call of Control, which may change the elements of U alone.
+// only during the call of a callback. Control may change the elements of U, and nothing else may be changed.
 type Batch struct {
 	Time  float64
 	First int // the number of the agent in column 0
 	X     *mat.Dense
-	// U arrives holding the feedback plus the probe.
+	// U arrives at Control holding the feedback plus the probe. It is empty without inputs.
 	U    *mat.Dense
 	XBar []float64
+	// Y holds the sensors' readings for Control, and is nil without sensors.
+	Y *mat.Dense
 }
 
 // MeanField is the source of x̄.
@@ -56,7 +90,7 @@ type MeanField int
 
 const (
 	// Expected is the solution of the mean-field ODE, stepped by the same scheme:
-	// E[x] under the feedback and the common probe. It does not see Control.
+	// E[x] under the feedback and the common probe. It does not see Control or a Controller, and the summary then says so.
 	Expected MeanField = iota
 	// Average is the average of the agents.
 	Average
@@ -72,7 +106,20 @@ const (
 	Euler
 	// Milstein has strong order 1. It refuses noise channels that do not commute.
 	Milstein
+	// RungeKutta is Rößler's scheme SRIW1, of strong order 1.5 and weak order 2. It is for Integrate.
+	RungeKutta
 )
+
+// StrongOrder returns the power of the step with which the error of a path falls.
+func (s Scheme) StrongOrder() float64 {
+	switch s {
+	case Milstein:
+		return 1
+	case RungeKutta:
+		return 1.5
+	}
+	return 0.5
+}
 
 // Settings describe a run.
 type Settings struct {
@@ -93,8 +140,13 @@ type Settings struct {
 	// calling goroutine does it all.
 	Workers int
 
-	// Cost, if not nil, is integrated along each path by the rectangle rule.
+	// Cost, if not nil, is integrated along each path by the rectangle rule, or in discrete time summed over the steps.
 	Cost *stochlq.Cost
+	// These extend Cost, as in riccati.Problem and riccati.Horizon. All may be zero.
+	Discount                                    float64
+	CrossGamma, RGamma, Terminal, TerminalGamma mat.Matrix
+	// Reference, if not nil, stores in r the state at a time from which the cost measures x and x̄. It is called on the calling goroutine.
+	Reference func(r []float64, time float64)
 	// Record, if not nil, gets every agent at every recorded time, in that order
 	// of time and then agent, on the calling goroutine. An error ends the run.
 	// The Add methods of package datadriven fit here.

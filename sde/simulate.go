@@ -1,11 +1,11 @@
 package sde
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"runtime"
-	"sync"
-	"sync/atomic"
+	"slices"
+	"sort"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
@@ -19,192 +19,175 @@ import (
 // That is all of them with Record, the Average mean field or a common Probe.Func. Otherwise
 // their paths are independent, and a large population runs in batches of 128 MB.
 //
-// If a path overflows, the error is an *OverflowError. If a callback panics, so does
+// If a path overflows, the error is an *OverflowError, and if a controller gives NaN, a *CallbackError.
+// If a callback panics, so does
 // Simulate, on the calling goroutine and after its workers have stopped.
 func Simulate(ctx context.Context, p Population, s Settings) (*Summary, error) {
 	md, err := newModel(ctx, p, s)
 	if err != nil {
 		return nil, err
 	}
-	r, err := newRun(md)
-	if err != nil {
-		return nil, err
-	}
-	batches := (r.Count-1)/r.batchSize + 1
-	for batch := range batches {
-		done := batch * r.batchSize
-		r.startBatch(r.First+done, min(r.batchSize, r.Count-done))
-		for step := 0; step <= r.Steps; step = r.plan.to {
-			r.prepare(step)
-			r.execute()
-			if err := r.collect(); err != nil {
-				return nil, err
-			}
-			if r.Progress != nil {
-				stepsDone := int64(batch)*int64(r.Steps) + int64(min(r.plan.to, r.Steps))
-				r.Progress(int(stepsDone/int64(batches)), r.Steps)
-			}
-		}
-		r.collectCost()
-	}
-	return r.summary()
-}
-
-const (
-	// tileLanes agents are stepped together, within the first-level cache. It is
-	// no power of two, so that the rows of a tile fall on different cache sets.
-	tileLanes = 14 * kernel.Lanes
-	// maxLeg is the number of steps that a tile takes before the next has its turn.
-	maxLeg     = 256
-	maxStripes = 64
-	// shareAbove is the work in a leg that repays waking a thread.
-	shareAbove = 1 << 19
-	// batchNumbers is the size of a batch of independent agents.
-	batchNumbers = 1 << 24
-)
-
-// plan is what all agents share during the leg of steps from to to−1, a row for each step.
-type plan struct {
-	from, to int
-	mean     *dense.Matrix
-	common   *dense.Matrix // the input without −Kx, followed by 1
-	offsets  *dense.Matrix
-	waves    *dense.Matrix
-	meanCost []float64
-}
-
-type run struct {
-	*model
-	ctx       context.Context
-	explicit  bool // the inputs are no affine function of the state
-	slowSteps bool // a leg of one tile could take more than some milliseconds
-	flow      *dense.Matrix
-	step      stepper
-	forcing   *dense.Matrix // the step's matrix of additive noise, or nil
-	feedback  kernel.Recursion
-	cost      kernel.Recursion
-	qGamma    *dense.Matrix
-
-	leg       int
-	plan      plan
-	xBar      []float64 // at the start of the next leg
-	scratch   []float64 // for (x, u, 1)
-	batchSize int
-	memory    []float64 // of the tiles
-	stripes   []stripe
-	records   []moments
-	totalCost moments
-
-	workers []*worker
-	next    atomic.Int32
-	done    sync.WaitGroup
-	// failed stops the other workers once a callback has not returned.
-	failed atomic.Bool
-}
-
-func newRun(md *model) (*run, error) {
-	n, m := md.n, md.m
-	if md.Agents == 0 {
+	if md.agents == 0 {
 		return nil, arg.Invalid("Agents", "is 0, want at least 1")
 	}
-	r := &run{model: md, ctx: md.w.Context, explicit: md.Control != nil || md.Probe.PerAgent, scratch: make([]float64, n+m+1)}
-	r.batchSize = md.Count
-	commonCallback := md.Probe.Func != nil && !md.Probe.PerAgent
-	if md.MeanField == Expected && md.Record == nil && !commonCallback {
-		r.batchSize = min(md.Count, (batchNumbers/r.numbersPerAgent()/tileLanes+1)*tileLanes)
-	}
-	if float64(r.batchSize)*float64(r.numbersPerAgent()) > maxNumbers {
-		return nil, arg.Invalid("Agents", "is %d, too many to hold at once: run them in ranges, with First and Count", md.Count)
-	}
-	terms, forcing, err := md.terms()
+	process, err := newLinear(md)
 	if err != nil {
 		return nil, err
 	}
-	if md.Cost != nil {
-		r.cost, r.qGamma, err = md.loadCost()
-		if err != nil {
-			return nil, err
-		}
+	c, err := md.loadCost()
+	if err != nil {
+		return nil, err
 	}
-	r.flow, r.step, r.forcing = terms[0], md.newStepper(terms, r.explicit), forcing
-	r.feedback = kernel.Recursion{Rows: m, Cols: n, Terms: 1, Coef: md.w.Scaled(-1, md.k).Clone().Data}
-	r.xBar, r.records, r.totalCost = make([]float64, n), newMoments(md.records(), n), newMoments(1, 1)[0]
+	r, err := newRun(&md.setup, process, process.traits(), c)
+	if err != nil {
+		return nil, err
+	}
+	process.reserveLeg(r.leg)
+	summary, err := r.complete()
+	if err == nil && md.MeanField == Expected && md.overrules() && (md.feelsMean() || c.weighsMean()) {
+		summary.Warnings = []string{blindMeanField}
+	}
+	return summary, err
+}
+
+const blindMeanField = "the mean field is the expected one, which does not see what the controller does to the inputs, such as a saturation: use Average"
+
+// feelsMean reports whether x̄ enters the dynamics or the feedback.
+func (md *model) feelsMean() bool {
+	return md.meanDrift != nil || md.kBar.AbsSum() != 0 || slices.ContainsFunc(md.laws, func(l law) bool { return l.kBar.AbsSum() != 0 })
+}
+
+// linear is the process of a Population.
+type linear struct {
+	*model
+	// explicit says that the inputs are no constant affine function of the state.
+	explicit bool
+	step     recursion
+	// meanFlow is the step of the mean, and coupling what that has more than an agent's. forcing and sharedForcing are
+	// the step's matrices of the additive noise and of the common one. All but the first may be nil.
+	meanFlow, coupling, forcing, sharedForcing *dense.Matrix
+	// policies are the laws, or the one constant policy, and feedbacks their gains −K for the kernel.
+	policies  []law
+	feedbacks []kernel.Recursion
+
+	// These have a row for each step of a leg: the input without −Kx and followed by 1, the kernel's offsets, and the waves of the probe.
+	shared, offsets, waveRows *dense.Matrix
+	policyAt                  []int
+	// xBar is the expected mean at the start of the next leg, and meanNow is (x̄, ū, 1) at the last planned step.
+	xBar, meanNow, shift, sharedNoise []float64
+	bits                              []uint32
+}
+
+func newLinear(md *model) (*linear, error) {
+	w, n := &md.w, md.n
+	p := &linear{model: md, policies: md.laws, xBar: make([]float64, n), meanNow: make([]float64, n+md.m+1), shift: make([]float64, n)}
+	p.explicit = md.overrules() || md.Probe.PerAgent || md.hold > 1 || md.laws != nil
+	average := md.average(md.drift)
+	terms, err := md.terms(average)
+	if err != nil {
+		return nil, err
+	}
+	p.step, p.meanFlow, p.forcing = md.newRecursion(terms, p.explicit), terms[0], md.kick(md.additive, average)
+	if md.meanDrift != nil {
+		average = md.average(md.meanDrift)
+		p.meanFlow, p.coupling = md.flow(md.meanDrift, average), w.Matrix(n, n+md.m+1)
+		p.coupling.Combine(1, p.meanFlow, -1, terms[0])
+	}
+	p.sharedForcing = md.kick(md.common, average)
+	if slices.ContainsFunc(append(terms, p.meanFlow, p.forcing, p.sharedForcing), func(m *dense.Matrix) bool { return m != nil && !m.Finite() }) {
+		return nil, cmp.Or(w.Err(), fmt.Errorf("%w within one step: Dt is too long for this system", stochlq.ErrOverflow))
+	}
+	if md.common != nil {
+		count := stepsPerDraw * lanesFor(md.common.Cols)
+		p.bits, p.sharedNoise = make([]uint32, count), make([]float64, count)
+	}
+	if md.laws == nil {
+		p.policies = []law{{k: md.k, kBar: md.kBar}}
+	}
+	for _, policy := range p.policies {
+		gain := policy.k.Clone()
+		gain.Scale(-1, gain)
+		p.feedbacks = append(p.feedbacks, kernel.Recursion{Rows: md.m, Cols: n, Terms: 1, Coef: gain.Data})
+	}
+	return p, w.Err()
+}
+
+func (p *linear) traits() traits {
 	const slowCoefficients = 256
-	r.slowSteps = r.explicit || len(r.step.Coef)+n*r.randomChannels() > slowCoefficients
-	r.divideWork()
-	return r, r.ctx.Err()
+	work := len(p.step.Coef)
+	return traits{channels: p.randomChannels(), work: work, readsInputs: p.explicit, hasMean: true, needsMeanInput: p.coupling != nil,
+		slow: p.explicit || work+p.n*p.randomChannels() > slowCoefficients, once: p.Probe.Func != nil && !p.Probe.PerAgent}
 }
 
-// divideWork sets up the stripes, the length of a leg, and the workers.
-func (r *run) divideWork() {
-	// Each stripe has moments of its own for the recorded times of a leg. These bound
-	// the numbers in them for one time, and for all of the leg.
-	const stripeNumbers, legNumbers = 1 << 24, 1 << 20
-	n, tiles := r.n, (r.batchSize-1)/tileLanes+1
-	r.stripes = make([]stripe, min(tiles, maxStripes, max(2, stripeNumbers/(n*n))))
-	recordsPerLeg := max(1, min(maxLeg, legNumbers/(len(r.stripes)*n*n)))
-	r.leg = min(maxLeg, r.Steps+1, recordsPerLeg*min(r.Every, maxLeg))
-	if r.MeanField == Average {
-		r.leg = 1
-	}
-	for i := range r.stripes {
-		r.stripes[i] = stripe{records: newMoments(r.leg/r.Every+2, n), sum: make([]float64, n)}
-	}
-	r.plan = plan{mean: dense.New(r.leg, n), common: dense.New(r.leg, r.m+1),
-		offsets: dense.New(r.leg, r.step.offsets.Rows), meanCost: make([]float64, r.leg)}
-	if r.Probe.PerAgent && r.frequencies != nil {
-		r.plan.waves = dense.New(r.leg, 2*len(r.frequencies.Data))
-	}
-	for range max(1, min(r.Workers, len(r.stripes), runtime.GOMAXPROCS(0))) {
-		r.workers = append(r.workers, newWorker(r, lanesFor(min(r.batchSize, tileLanes))))
+func (p *linear) reserveLeg(steps int) {
+	p.shared, p.offsets, p.policyAt = dense.New(steps, p.m+1), dense.New(steps, p.step.offsets.Rows), make([]int, steps)
+	if p.Probe.PerAgent && p.frequencies != nil {
+		p.waveRows = dense.New(steps, 2*len(p.frequencies.Data))
 	}
 }
 
-// startBatch deals a range of agents to the stripes, and sets their initial states.
-func (r *run) startBatch(first, count int) {
-	copy(r.xBar, r.mean)
-	tiles := r.newTiles(first, count)
-	for i := range r.stripes {
-		s := &r.stripes[i]
-		s.tiles = tiles[i*len(tiles)/len(r.stripes) : (i+1)*len(tiles)/len(r.stripes)]
-		r.workers[0].start(s)
+func (p *linear) planLeg(r *run) {
+	n, m, plan := p.n, p.m, &r.plan
+	switch {
+	case p.averaged:
+		copy(p.xBar, plan.mean.Row(0))
+	case plan.from == 0:
+		copy(p.xBar, p.mean)
+	}
+	p.meanNow[n+m] = 1
+	for i := 0; i < plan.to-plan.from && r.ctx.Err() == nil; i++ {
+		step := plan.from + i
+		copy(p.meanNow, p.xBar)
+		if step%p.hold == 0 {
+			p.planTick(i, step)
+		}
+		copy(plan.mean.Row(i), p.meanNow)
+		if r.averagesInputs && step%p.hold == 0 {
+			r.averageInputs()
+			copy(p.meanNow, plan.mean.Row(i))
+		}
+		p.shared.Set(i, m, 1)
+		dense.MulVec(p.offsets.Row(i), p.step.offsets, p.shared.Row(i))
+		dense.MulVec(p.xBar, p.meanFlow, p.meanNow)
+		p.addShift(i, step)
 	}
 }
 
-// prepare plans the leg that starts at step from. With Record, it ends at a recorded time.
-func (r *run) prepare(from int) {
-	p, n, m := &r.plan, r.n, r.m
-	p.from, p.to = from, from+min(r.leg, r.Steps+1-from)
-	if r.Record != nil {
-		p.to = min(p.to, from+(r.Every-from%r.Every)%r.Every+1)
+// planTick finds the part of the input that all agents share, and ū.
+func (p *linear) planTick(row, step int) {
+	p.policyAt[row] = sort.Search(len(p.policies), func(i int) bool { return p.policies[i].from > step }) - 1
+	policy, time := &p.policies[p.policyAt[row]], p.time(step)
+	shared, meanInput := p.shared.Row(row)[:p.m], p.meanNow[p.n:]
+	p.commonProbe(shared, step, time)
+	for j, v := range policy.feedforward {
+		shared[j] += v
 	}
-	if r.MeanField == Average {
-		clear(r.xBar)
-		for _, s := range r.stripes {
-			dense.AddVec(r.xBar, 1/float64(r.Count), s.sum)
-		}
+	for j := range shared {
+		shared[j] -= dot(policy.kBar.Row(j), p.xBar)
+		meanInput[j] = shared[j] - dot(policy.k.Row(j), p.xBar)
 	}
-	x, u := r.scratch[:n], r.scratch[n:n+m]
-	r.scratch[n+m] = 1
-	for i := 0; i < p.to-from && r.ctx.Err() == nil; i++ {
-		t, common := r.time(from+i), p.common.Row(i)
-		copy(p.mean.Row(i), r.xBar)
-		r.commonProbe(common[:m], from+i, t)
-		for j := range m {
-			common[j] -= dot(r.kBar.Row(j), r.xBar)
-			u[j] = common[j] - dot(r.k.Row(j), r.xBar)
+	if p.waveRows != nil {
+		p.waves(p.waveRows.Row(row), time)
+	}
+}
+
+// addShift adds to a step what moves all agents alike: their coupling through the mean, and the noise that they share.
+func (p *linear) addShift(row, step int) {
+	if p.coupling == nil && p.sharedForcing == nil {
+		return
+	}
+	clear(p.shift)
+	if p.sharedForcing != nil {
+		p.key.Fill(p.bits, p.counter(commonNoiseStream, 0, uint64(step)))
+		kernel.Normals(p.sharedNoise, p.bits)
+		dense.MulVec(p.shift, p.sharedForcing, p.sharedNoise)
+		dense.AddVec(p.xBar, 1, p.shift)
+	}
+	for i, shift := range p.shift {
+		if p.coupling != nil {
+			shift += dense.Dot(p.coupling.Row(i), p.meanNow)
 		}
-		common[m] = 1
-		dense.MulVec(p.offsets.Row(i), r.step.offsets, common)
-		if p.waves != nil {
-			r.waves(p.waves.Row(i), t)
-		}
-		if r.qGamma != nil {
-			dense.MulVec(x, r.qGamma, r.xBar)
-			p.meanCost[i] = -dot(x, r.xBar)
-		}
-		copy(x, r.xBar)
-		dense.MulVec(r.xBar, r.flow, r.scratch)
+		p.offsets.Row(row)[i*p.step.Terms] += shift
 	}
 }
 
@@ -216,116 +199,4 @@ func dot(coefficients, x []float64) (sum float64) {
 		}
 	}
 	return sum
-}
-
-// execute takes every tile through the planned leg.
-func (r *run) execute() {
-	r.next.Store(0)
-	if float64(r.Count)*float64(r.plan.to-r.plan.from)*float64(len(r.step.Coef)+24) >= shareAbove {
-		for _, helper := range r.workers[1:] {
-			r.done.Add(1)
-			go helper.help()
-		}
-	}
-	r.workWithHelpers()
-	for _, helper := range r.workers[1:] {
-		helper.passOnFailure()
-	}
-}
-
-// workWithHelpers does the calling goroutine's share, and waits for the others even if it panics.
-func (r *run) workWithHelpers() {
-	returned := false
-	defer func() {
-		if !returned {
-			r.failed.Store(true)
-		}
-		r.done.Wait()
-	}()
-	r.workers[0].work()
-	returned = true
-}
-
-// stopped reports whether the workers should give up the leg.
-func (r *run) stopped() bool { return r.failed.Load() || r.ctx.Err() != nil }
-
-// collect merges what the stripes found in the leg, and hands out its samples.
-func (r *run) collect() error {
-	if err := r.ctx.Err(); err != nil {
-		return err
-	}
-	var overflow *OverflowError
-	for _, s := range r.stripes {
-		if s.overflow != nil && (overflow == nil || s.overflow.Time < overflow.Time) {
-			overflow = s.overflow
-		}
-	}
-	if overflow != nil {
-		return overflow
-	}
-	last, first := r.plan.to-1, r.recordIndex(r.plan.from)
-	end := r.recordIndex(last)
-	if r.recorded(last) {
-		end++
-	}
-	for _, s := range r.stripes {
-		for i := first; i < end; i++ {
-			r.records[i].merge(&s.records[i-first])
-			s.records[i-first].count = 0
-		}
-	}
-	if r.Record == nil || !r.recorded(last) {
-		return nil
-	}
-	z := r.scratch[:r.n+r.m]
-	sample := stochlq.Sample{Episode: r.Episode, Time: r.time(last), X: z[:r.n:r.n], U: z[r.n:], XBar: r.plan.mean.Row(last - r.plan.from)}
-	for _, s := range r.stripes {
-		for _, tl := range s.tiles {
-			for lane := range tl.count {
-				if err := r.ctx.Err(); err != nil {
-					return err
-				}
-				dense.Shape(tl.frame, len(z), tl.lanes).Column(z, lane)
-				sample.Agent = tl.first + lane
-				if !dense.RowOf(z).Finite() {
-					return &OverflowError{sample.Time, sample.Agent}
-				}
-				if err := r.Record(sample); err != nil {
-					return err
-				}
-			}
-		}
-	}
-	return nil
-}
-
-// collectCost adds the costs of a batch that has finished.
-func (r *run) collectCost() {
-	for _, s := range r.stripes {
-		for i := 0; r.Cost != nil && i < len(s.tiles); i++ {
-			r.workers[0].measure(&r.totalCost, s.tiles[i].cost, &s.tiles[i])
-		}
-	}
-}
-
-func (r *run) summary() (*Summary, error) {
-	summary := newSummary(r.recordedTimes(), r.records, &r.totalCost)
-	summary.origin = r.origin()
-	if err := r.ctx.Err(); err != nil {
-		return nil, err
-	}
-	for i := range r.records {
-		if !r.records[i].finite() || !r.totalCost.finite() {
-			return nil, fmt.Errorf("%w in the covariance or the cost by t = %g", stochlq.ErrOverflow, summary.Times[i])
-		}
-	}
-	return summary, nil
-}
-
-func (md *model) recordedTimes() []float64 {
-	times := make([]float64, md.records())
-	for i := range times {
-		times[i] = min(float64(i)*float64(md.Every), float64(md.Steps)) * md.Dt
-	}
-	return times
 }

@@ -20,6 +20,8 @@ type Summary struct {
 	Cov []*mat.SymDense
 	// Cost is the mean realized cost and CostError its standard error, if the run had a cost.
 	Cost, CostError float64
+	// Warnings say where the run may not be of what was meant.
+	Warnings []string
 
 	origin origin
 }
@@ -116,7 +118,7 @@ func (s *Summary) Merge(other *Summary) error {
 		return err
 	case s.Agents == 0:
 		*s = *newSummary(slices.Clone(other.Times), added, addedCost)
-		s.origin = other.origin
+		s.origin, s.Warnings = other.origin, slices.Clone(other.Warnings)
 		return nil
 	}
 	records, cost, err := s.moments("Summary")
@@ -136,11 +138,13 @@ func (s *Summary) Merge(other *Summary) error {
 		records[k].merge(&added[k])
 	}
 	cost.merge(addedCost)
+	warnings := slices.Concat(s.Warnings, other.Warnings)
+	slices.Sort(warnings)
 	*s = *newSummary(s.Times, records, cost)
-	s.origin = origin
+	s.origin, s.Warnings = origin, slices.Compact(warnings)
 	return nil
 }
 
 // Unchecked reports whether s has agents of which Merge cannot tell what they are: those from
-// version 1 of the binary format, and those of a Summary that Simulate did not make.
+// version 1 of the binary format, and those of a Summary that no run has made.
 func (s *Summary) Unchecked() bool { return s.origin.agents() != int64(s.Agents) }

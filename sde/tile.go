@@ -7,7 +7,8 @@ import (
 // A tile is a group of consecutive agents. Its arrays have rows of lanes numbers.
 type tile struct {
 	first, count, lanes int
-	state               []float64
+	state               []float64 // followed by the inputs, if they must be kept
+	controllers         []Controller
 	cost                []float64
 	frame               []float64 // x and u at the last recorded time, for Record
 	noise               *normals  // its own, if its legs are too short to use up a draw
@@ -16,22 +17,42 @@ type tile struct {
 // A stripe is the unit of parallel work. Stripes depend only on the agents, and
 // their sums are merged in order, so the workers cannot affect the result.
 type stripe struct {
-	tiles    []tile
-	records  []moments // for the recorded times of this leg
-	sum      []float64 // of the states at its end
-	overflow *OverflowError
+	tiles   []tile
+	records []moments // for the recorded times of this leg
+	sum     []float64 // of the states at its end, and of the inputs
+	failure failure
+}
+
+// failure is the earliest error of some agents.
+type failure struct {
+	step int
+	err  error
+}
+
+func (f *failure) note(step int, err error) {
+	if err != nil && (f.err == nil || step < f.step) {
+		*f = failure{step, err}
+	}
+}
+
+// keptRows is the number of rows that a tile keeps between two legs.
+func (r *run) keptRows() int {
+	if r.hold > 1 || r.averagesInputs {
+		return r.n + r.m
+	}
+	return r.n
 }
 
 func (r *run) numbersPerAgent() int {
-	numbers := r.n
-	if r.Cost != nil {
+	numbers := r.keptRows()
+	if r.cost != nil {
 		numbers++
 	}
 	if r.Record != nil {
 		numbers += r.n + r.m
 	}
-	if r.MeanField == Average {
-		numbers += stepsPerDraw * r.randomChannels()
+	if r.averaged {
+		numbers += stepsPerDraw * r.channels
 	}
 	return numbers
 }
@@ -55,15 +76,15 @@ func (r *run) newTiles(first, count int) []tile {
 			taken, memory = memory[:rows*tl.lanes], memory[rows*tl.lanes:]
 			return taken
 		}
-		tl.state = take(r.n)
-		if r.Cost != nil {
+		tl.state = take(r.keptRows())
+		if r.cost != nil {
 			tl.cost = take(1)
 		}
 		if r.Record != nil {
 			tl.frame = take(r.n + r.m)
 		}
-		if r.MeanField == Average {
-			tl.noise = &normals{values: take(stepsPerDraw * r.randomChannels())}
+		if r.averaged {
+			tl.noise = &normals{stream: noiseStream, channels: r.channels, values: take(stepsPerDraw * r.channels)}
 		}
 	}
 	return tiles

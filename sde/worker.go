@@ -1,12 +1,12 @@
 package sde
 
 import (
+	"cmp"
 	"runtime"
 	"slices"
 
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/kernel"
-	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -15,44 +15,52 @@ const stepsPerDraw = 4
 
 // normals holds a row for each channel and step of one draw for one tile.
 type normals struct {
-	values []float64
-	tile   *tile
-	draw   int
+	stream   stream
+	channels int
+	values   []float64
+	tile     *tile
+	draw     int
 }
+
+func newNormals(s stream, channels, lanes int) normals {
+	return normals{stream: s, channels: channels, values: newRows(stepsPerDraw*channels, lanes)}
+}
+
+func newRows(count, lanes int) []float64 { return kernel.Aligned(make([]float64, count*lanes+8)) }
 
 // A worker owns the scratch memory with which one goroutine steps tiles.
 type worker struct {
-	run  *run
-	help func() // work for a new goroutine, built once so that starting it allocates nothing
+	run     *run
+	stepper stepper
+	help    func() // work for a new goroutine, built once so that starting it allocates nothing
 	// interrupted says that a callback did not return on that goroutine. It panicked, or if this is nil, called runtime.Goexit.
 	interrupted bool
 	panicValue  any
 
-	current, next []float64 // rows of x, then of u
-	bits          []uint32
-	noise         normals
-	factors       []float64 // of Milstein's terms
-	gains         []float64
-	gainsOf       *tile
-	ones, row     []float64
-	centred       []float64
-	input, costs  []float64
-	part          *moments
-	batch         Batch
+	current, next      []float64 // rows of x, then of u
+	bits               []uint32
+	noise, sensorNoise normals
+	ones, row          []float64
+	centred, readings  []float64
+	costOffsets        []float64
+	part               *moments
+	// These are what callbacks see.
+	oneInput, oneReading []float64
+	batch                Batch
+	exposed              [3]mat.Dense
 }
 
 func newWorker(r *run, lanes int) *worker {
-	rows := func(count int) []float64 { return kernel.Aligned(make([]float64, count*lanes+8)) }
+	rows := func(count int) []float64 { return newRows(count, lanes) }
 	wk := &worker{
 		run: r, current: rows(r.n + r.m + stepsPerDraw), next: rows(r.n + r.m + stepsPerDraw), bits: make([]uint32, stepsPerDraw*lanes),
-		noise: normals{values: rows(stepsPerDraw * r.randomChannels())}, factors: rows(r.step.Terms),
-		ones: slices.Repeat([]float64{1}, lanes), row: rows(1), centred: rows(r.n),
-		input: make([]float64, r.m), costs: make([]float64, r.cost.Terms), part: &newMoments(1, r.n)[0],
-		batch: Batch{X: new(mat.Dense), U: new(mat.Dense)},
+		noise: newNormals(noiseStream, r.channels, lanes), ones: slices.Repeat([]float64{1}, lanes), row: rows(1), centred: rows(r.n + r.m),
+		oneInput: make([]float64, r.m), oneReading: make([]float64, r.sensorCount()), costOffsets: make([]float64, 1+r.n+r.m), part: &newMoments(1, r.n)[0],
 	}
-	if r.plan.waves != nil {
-		wk.gains = rows(r.plan.waves.Cols)
+	if r.sensors != nil {
+		wk.readings, wk.sensorNoise = rows(r.sensors.Rows), newNormals(sensorStream, r.sensors.Rows, lanes)
 	}
+	wk.stepper = r.process.newStepper(wk, lanes)
 	wk.help = func() {
 		wk.interrupted = true
 		defer func() {
@@ -91,24 +99,28 @@ func (wk *worker) start(s *stripe) {
 	random := r.starts == nil && r.root.AbsSum() != 0
 	for i := 0; i < len(s.tiles) && !r.stopped(); i++ {
 		tl := &s.tiles[i]
-		x := dense.Shape(tl.state, r.n, tl.lanes)
+		// A process may have more rows than the states that start at random.
+		n := len(r.mean)
+		x := dense.Shape(tl.state, n, tl.lanes)
 		if r.starts != nil {
-			x.View(0, 0, r.n, tl.count).Transpose(r.starts.View(tl.first, 0, tl.count, r.n))
+			x.View(0, 0, n, tl.count).Transpose(r.starts.View(tl.first, 0, tl.count, n))
 		} else {
 			x.AddOuter(1, r.mean, wk.ones)
 		}
 		if random {
-			for row := 0; row < r.n; row += stepsPerDraw {
+			for row := 0; row < n; row += stepsPerDraw {
 				kernel.Normals(wk.current[row*tl.lanes:], wk.words(tl, startStream, uint64(row)))
 			}
-			kernel.Product{Alpha: 1, Beta: 1}.Mul(x.Raw(), r.root.Raw(), dense.Shape(wk.current, r.n, tl.lanes).Raw())
+			kernel.Product{Alpha: 1, Beta: 1}.Mul(x.Raw(), r.root.Raw(), dense.Shape(wk.current, n, tl.lanes).Raw())
 		}
-		wk.addStates(s, tl)
+		wk.stepper.begin(tl)
+		wk.addSums(s, tl)
 	}
 }
 
-func (wk *worker) addStates(s *stripe, tl *tile) {
-	for i := 0; wk.run.MeanField == Average && i < len(s.sum); i++ {
+// addSums adds the kept rows of a tile to the sums of its stripe, if the run needs their average.
+func (wk *worker) addSums(s *stripe, tl *tile) {
+	for i := 0; wk.run.averaged && i < len(tl.state)/tl.lanes; i++ {
 		s.sum[i] += dense.Dot(wk.ones[:tl.count], tl.state[i*tl.lanes:])
 	}
 }
@@ -123,125 +135,93 @@ func (wk *worker) work() {
 			if r.stopped() {
 				return
 			}
-			wk.travel(s, &s.tiles[j])
-			wk.addStates(s, &s.tiles[j])
+			if tl := &s.tiles[j]; r.plan.inputsOnly {
+				s.failure.note(r.plan.from, wk.tick(tl.state, tl, r.plan.from))
+			} else {
+				s.failure.note(wk.travel(s, tl))
+			}
+			wk.addSums(s, &s.tiles[j])
 		}
 	}
 }
 
-// travel takes one tile through the planned leg.
-func (wk *worker) travel(s *stripe, tl *tile) {
+// travel takes one tile through the planned leg. It returns any error, with its step.
+func (wk *worker) travel(s *stripe, tl *tile) (int, error) {
 	r, p := wk.run, &wk.run.plan
 	z, next, record := wk.current, wk.next, 0
 	copy(z, tl.state)
 	wait := (r.Every - p.from%r.Every) % r.Every // steps to the next recorded time
 	for step := p.from; step < p.to; step++ {
 		// The steps of a small tile without callbacks are too quick to be worth a look each.
-		if r.slowSteps && r.stopped() {
-			return
+		if r.slow && r.stopped() {
+			return step, nil
 		}
 		recorded := wait == 0 || step == r.Steps
 		wait--
 		if wait < 0 {
 			wait = r.Every - 1
 		}
-		if r.explicit || r.Cost != nil || recorded && r.Record != nil {
-			wk.setInputs(z, tl, step)
+		needsInputs := r.readsInputs || r.cost != nil || recorded && r.Record != nil
+		if needsInputs && !p.inputsFound && step%r.hold == 0 {
+			if err := wk.tick(z, tl, step); err != nil {
+				return step, err
+			}
 		}
 		if recorded {
 			wk.measure(&s.records[record], z, tl)
 			copy(tl.frame, z)
 			record++
 		}
+		if r.cost != nil {
+			wk.addCost(z, tl, step)
+		}
 		if step == r.Steps {
 			break
 		}
-		if r.Cost != nil {
-			wk.costs[0] = p.meanCost[step-p.from]
-			r.cost.Advance(wk.row, z, z, wk.costs, tl.lanes)
-			dense.AddVec(tl.cost, 1, wk.row[:tl.lanes])
+
+		finite, err := wk.stepper.advance(next, z, tl, step)
+		if err == nil && !finite {
+			err = overflowIn(dense.Shape(next, r.n, tl.lanes), tl, r.time(step+1))
 		}
-		factors := wk.randomFactors(tl, step)
-		sum := r.step.Advance(next, z, factors, p.offsets.Row(step-p.from), tl.lanes)
-		if r.forcing != nil {
-			xi := dense.Shape(factors[len(r.channels)*tl.lanes:], r.forcing.Cols, tl.lanes)
-			kernel.Product{Alpha: 1, Beta: 1}.Mul(dense.Shape(next, r.n, tl.lanes).Raw(), r.forcing.Raw(), xi.Raw())
+		if err != nil {
+			return step, err
+		}
+		if r.hold > 1 {
+			copy(next[r.n*tl.lanes:], z[r.n*tl.lanes:][:r.m*tl.lanes])
 		}
 		z, next = next, z
-		if !dense.Finite(sum) && wk.overflowed(s, tl, z, r.time(step+1)) {
-			return
-		}
 	}
 	copy(tl.state, z)
+	return p.to, nil
 }
 
-// setInputs fills the rows of z below the states.
-func (wk *worker) setInputs(z []float64, tl *tile, step int) {
-	r, row := wk.run, step-wk.run.plan.from
-	u := dense.Shape(z[r.n*tl.lanes:], r.m, tl.lanes)
-	r.feedback.Advance(u.Data, z, nil, r.plan.common.Row(row), tl.lanes)
-	if r.Probe.PerAgent {
-		wk.addAgentProbes(u, tl, step)
-	}
-	if r.Control != nil {
-		b := &wk.batch
-		b.Time, b.First, b.XBar = r.time(step), tl.first, r.plan.mean.Row(row)
-		b.X.SetRawMatrix(blas64.General{Rows: r.n, Cols: tl.count, Stride: tl.lanes, Data: z[: r.n*tl.lanes : r.n*tl.lanes]})
-		b.U.SetRawMatrix(blas64.General{Rows: r.m, Cols: tl.count, Stride: tl.lanes, Data: u.Data})
-		r.Control(b)
-	}
-}
-
-// pairProduct gives Milstein's factor ξᵢξⱼ − δᵢⱼ, with one of these offsets.
-var (
-	pairProduct            = kernel.Recursion{Rows: 1, Cols: 1, Terms: 2, Coef: []float64{0, 1}}
-	samePair, distinctPair = []float64{-1, 0}, []float64{0, 0}
-)
-
-// randomFactors returns a row for each random term of the step.
-func (wk *worker) randomFactors(tl *tile, step int) []float64 {
-	r, noise := wk.run, &wk.noise
-	if tl.noise != nil {
-		noise = tl.noise
-	}
-	channels, lanes := r.randomChannels(), tl.lanes
-	if draw := step / stepsPerDraw; noise.tile != tl || noise.draw != draw {
-		noise.tile, noise.draw = tl, draw
-		for c := range channels {
-			kernel.Normals(noise.values[c*stepsPerDraw*lanes:], wk.words(tl, noiseStream, uint64(draw)*uint64(channels)+uint64(c)))
-		}
-	}
-	xi := noise.values[step%stepsPerDraw*channels*lanes:][:channels*lanes]
-	if r.Scheme != Milstein {
-		return xi
-	}
-	rest := wk.factors[copy(wk.factors, xi):]
-	for i := range channels {
-		for j := i; j < channels; j++ {
-			offsets := distinctPair
-			if j == i {
-				offsets = samePair
-			}
-			pairProduct.Advance(rest, xi[i*lanes:], xi[j*lanes:], offsets, lanes)
-			rest = rest[lanes:]
-		}
-	}
-	return wk.factors
-}
-
-// overflowed looks for an agent whose state in z is not finite, and notes the stripe's earliest.
-func (wk *worker) overflowed(s *stripe, tl *tile, z []float64, t float64) bool {
+// overflowIn returns the error for the first agent of a tile whose state is not finite, if there is one.
+func overflowIn(x *dense.Matrix, tl *tile, time float64) error {
 	for lane := range tl.count {
-		for i := range wk.run.n {
-			if !dense.Finite(z[i*tl.lanes+lane]) {
-				if s.overflow == nil || t < s.overflow.Time {
-					s.overflow = &OverflowError{t, tl.first + lane}
-				}
-				return true
+		for i := range x.Rows {
+			if !dense.Finite(x.At(i, lane)) {
+				return &OverflowError{time, tl.first + lane}
 			}
 		}
 	}
-	return false
+	return nil
+}
+
+// draw returns a row of normal numbers for each channel, for a tile and a step.
+func (wk *worker) draw(from *normals, tl *tile, step int) []float64 {
+	channels, lanes := from.channels, tl.lanes
+	if draw := step / stepsPerDraw; from.tile != tl || from.draw != draw {
+		from.tile, from.draw = tl, draw
+		for c := range channels {
+			kernel.Normals(from.values[c*stepsPerDraw*lanes:], wk.words(tl, from.stream, uint64(draw)*uint64(channels)+uint64(c)))
+		}
+	}
+	return from.values[step%stepsPerDraw*channels*lanes:][:channels*lanes]
+}
+
+// increments is draw for the noise of the dynamics.
+func (wk *worker) increments(tl *tile, step int) []float64 {
+	return wk.draw(cmp.Or(tl.noise, &wk.noise), tl, step)
 }
 
 // measure adds to dst the agents of a tile, whose leading rows of z it describes.

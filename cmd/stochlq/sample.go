@@ -53,6 +53,8 @@ func setupSample(flags *flag.FlagSet) action {
 		}
 		o.matrix("A", s.A)
 		o.matrix("B", s.B)
+		o.matrix("ABar", s.ABar)
+		o.matrix("BBar", s.BBar)
 		if len(s.C) > 0 {
 			putMatrices(&o, "C", s.C)
 			putMatrices(&o, "D", s.D)

@@ -24,7 +24,8 @@ type simulation struct {
 func setupSimulate(flags *flag.FlagSet) action {
 	var s simulation
 	flags.IntVar(&s.Agents, "agents", 0, "number of agents (default 40, or the rows of X0)")
-	flags.Float64Var(&s.Dt, "dt", 0.001, "length of a step")
+	flags.Float64Var(&s.Dt, "dt", 0.001, "length of a step; in discrete time it only labels the times, and the default is 1")
+	flags.IntVar(&s.Hold, "hold", 1, "steps for which each input is held")
 	flags.IntVar(&s.Steps, "steps", 1000, "number of steps")
 	flags.IntVar(&s.Every, "every", 1, "steps between recorded times")
 	flags.Uint64Var(&s.Seed, "seed", 1, "seed of the random numbers")
@@ -49,14 +50,18 @@ func setupSimulate(flags *flag.FlagSet) action {
 			return err
 		}
 		summarized, chosen := *summarize || *save != "", false
-		flags.Visit(func(f *flag.Flag) { chosen = chosen || f.Name == "agents" })
+		hasDt := false
+		flags.Visit(func(f *flag.Flag) { chosen, hasDt = chosen || f.Name == "agents", hasDt || f.Name == "dt" })
 		if err := c.readProblem(operands[0], func(f *problem.File) error { return s.read(f, summarized, chosen) }); err != nil {
 			return err
+		}
+		if s.Discrete && !hasDt {
+			s.Dt = 1
 		}
 		log := csvlog.NewWriter(c.out)
 		if !*summarize {
 			s.Record = func(sample stochlq.Sample) error {
-				if s.KBar == nil {
+				if s.KBar == nil && !arg.Coupled(&s.System) {
 					sample.XBar = nil
 				}
 				return log.Write(sample)
@@ -86,18 +91,14 @@ func setupSimulate(flags *flag.FlagSet) action {
 }
 
 func (s *simulation) read(f *problem.File, summarized, agentsChosen bool) error {
-	f.Refuse("Discrete", "is not supported: the simulator is in continuous time")
+	s.Discrete = f.Bool("Discrete")
 	f.Refuse("E", "is not supported: the simulator has no mass matrix; divide A, B, C and D by it")
 	var n, m int
 	s.System, n, m = f.System()
 	s.Policy, s.Additive, s.X0.Cov = f.Policy(m), f.Matrix("Additive", n), f.Matrix("X0Cov", 0)
+	s.Common = f.Matrix("Common", n)
 	if summarized && f.Has("Q") {
-		const unsupported = "is not supported: the simulator's cost has only Q, R, Cross and QGamma"
-		f.Refuse("CrossGamma", unsupported)
-		f.Refuse("RGamma", unsupported)
-		if f.Number("Discount") != 0 {
-			f.Refuse("Discount", unsupported)
-		}
+		s.Discount, s.CrossGamma, s.RGamma = f.Number("Discount"), f.Matrix("CrossGamma", n), f.Matrix("RGamma", 0)
 		cost, err := readCost(f, n)
 		s.Cost = &cost
 		if err != nil {
@@ -117,7 +118,7 @@ func (s *simulation) read(f *problem.File, summarized, agentsChosen bool) error 
 	}
 	x0 := f.Matrix("X0", 0)
 	switch count, length := problem.Size(x0); {
-	case s.K == nil:
+	case s.K == nil && s.B != nil:
 		return arg.Invalid("K", "is missing; give zeros for no feedback")
 	case x0 == nil:
 		return arg.Invalid("X0", "is missing")
@@ -146,6 +147,7 @@ func (s *simulation) run(c *console) (summary *sde.Summary, err error) {
 }
 
 func (c *console) printSummary(s *sde.Summary, withCost bool) error {
+	c.warn(s.Warnings)
 	var o object
 	put(&o, "Agents", s.Agents)
 	put(&o, "Times", s.Times)

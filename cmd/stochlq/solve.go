@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"runtime"
 
@@ -53,9 +54,16 @@ func setupSolve(flags *flag.FlagSet) action {
 	flags.IntVar(&solver.MaxIterations, "iterations", 0, "cap on the iterations, or on the steps of a continuous horizon; 0 means 1000, or 100000")
 	workers := workersFlag(flags)
 	finite := horizonFlags(flags)
+	game := flags.Bool("game", false, "find the Nash equilibrium of selfish agents, from Gamma")
 	return func(c *console, operands []string) error {
 		if err := finite.check(&solver); err != nil {
 			return err
+		}
+		if *game && (finite.given || solver.Analyze || solver.MaxIterations != 0) {
+			return errors.New("-game takes none of -horizon, -analyze and -iterations")
+		}
+		if *game {
+			return c.solveGame(operands[0])
 		}
 		if finite.given {
 			finite.solver.MaxSteps, finite.solver.Workers = solver.MaxIterations, *workers

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/stochlq/stochlq/internal/equation/plant"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
@@ -23,7 +24,16 @@ func (l *Loader) System(dst *plant.System, s stochlq.System) (n, m int) {
 	m, channels := dst.B.Cols, max(len(s.C), len(s.D))
 	dst.C = l.Channels(dst.C, "C", s.C, channels, n, n)
 	dst.D = l.Channels(dst.D, "D", s.D, channels, n, m)
+	dst.ABar, dst.BBar = nil, nil
+	if Coupled(&s) {
+		dst.ABar, dst.BBar = l.OrZero("ABar", s.ABar, n, n), l.OrZero("BBar", s.BBar, n, m)
+	}
 	return n, m
+}
+
+// Coupled reports whether a system has ABar or BBar.
+func Coupled(s *stochlq.System) bool {
+	return s.ABar != nil && !Absent(s.ABar) || s.BBar != nil && !Absent(s.BBar)
 }
 
 // Distribution returns the covariance of d, and a root F with FᵀF = Cov.
@@ -32,7 +42,12 @@ func (l *Loader) Distribution(name string, d stochlq.Distribution, n int) (cov, 
 	if Absent(d.Cov) {
 		return l.W.Zeros(n, n), l.W.Zeros(n, n)
 	}
-	cov = l.Symmetric(name+".Cov", d.Cov, n)
+	return l.Covariance(name+".Cov", d.Cov, n)
+}
+
+// Covariance returns a copy of one, and its symmetric root.
+func (l *Loader) Covariance(name string, a mat.Matrix, n int) (cov, root *dense.Matrix) {
+	cov = l.Symmetric(name, a, n)
 	if l.Err != nil {
 		return nil, nil
 	}
@@ -41,7 +56,7 @@ func (l *Loader) Distribution(name string, d stochlq.Distribution, n int) (cov, 
 		return nil, nil
 	}
 	if least := slices.Min(values); !(least >= -asymmetry*slices.Max(values)) {
-		l.Fail(name+".Cov", "has the negative eigenvalue %.6g", least)
+		l.Fail(name, "has the negative eigenvalue %.6g", least)
 	}
 	// The symmetric root is unique, so it is the same on every processor.
 	for i, v := range values {
@@ -69,6 +84,9 @@ func (l *Loader) eigen(a *dense.Matrix) (values []float64, vectors *dense.Matrix
 // ExportSystem returns a copy of s.
 func ExportSystem(s *plant.System) stochlq.System {
 	system := stochlq.System{A: Dense(nil, s.A), B: Dense(nil, s.B)}
+	if s.Coupled() {
+		system.ABar, system.BBar = Dense(nil, s.ABar), Dense(nil, s.BBar)
+	}
 	for i, c := range s.C {
 		system.C, system.D = append(system.C, Dense(nil, c)), append(system.D, Dense(nil, s.D[i]))
 	}

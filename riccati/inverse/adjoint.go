@@ -17,6 +17,11 @@ type adjoint struct {
 	solver lyapunov.Solver
 	gainT  *dense.Matrix
 	terms  []bilinear
+	// For the mean of a coupled population, scatter is the adjoint of the deviations, and noise has the terms in which their value P stands for X.
+	// ofScatter is then the part of a row that reaches the weights through P.
+	scatter   *adjoint
+	noise     []bilinear
+	ofScatter *dense.Matrix
 }
 
 // bilinear is the term DᵀXG of the gap, held as the transposes of D and G.
@@ -51,6 +56,7 @@ type rowWriter func(row []float64, y, inputPart *dense.Matrix)
 func (a *adjoint) fill(lambda, gap *dense.Matrix, first, stride int, write rowWriter) error {
 	w := &a.w
 	rhs, y, inputPart := w.Zeros(a.n, a.n), w.Matrix(a.n, a.n), w.Matrix(a.m, a.m)
+	onScatter := w.Zeros(a.n, a.n) // the like of rhs for P
 	// finish completes a row whose dependence on X is ⟨rhs, X⟩, and on R is ⟨inputPart, R⟩.
 	finish := func(row []float64) error {
 		defer w.Release(w.Mark())
@@ -62,6 +68,11 @@ func (a *adjoint) fill(lambda, gap *dense.Matrix, first, stride int, write rowWr
 			return err
 		}
 		w.Congruence(inputPart, 1, a.gainT, y, 1)
+		if a.scatter != nil {
+			if err := a.addScatter(inputPart, onScatter, y); err != nil {
+				return err
+			}
+		}
 		w.Symmetrize(inputPart)
 		write(row, y, inputPart)
 		if a.solved != nil {
@@ -78,6 +89,9 @@ func (a *adjoint) fill(lambda, gap *dense.Matrix, first, stride int, write rowWr
 					rhs.AddOuter(1, term.input.Row(i), term.input.Row(j))
 				}
 			}
+			for _, term := range a.noise {
+				onScatter.AddOuter(1, term.input.Row(i), term.input.Row(j))
+			}
 			inputPart.Zero()
 			inputPart.Set(i, j, 1)
 			w.Symmetrize(inputPart)
@@ -90,6 +104,9 @@ func (a *adjoint) fill(lambda, gap *dense.Matrix, first, stride int, write rowWr
 			for _, term := range a.terms {
 				rhs.AddOuter(1, term.input.Row(i), term.state.Row(j))
 			}
+			for _, term := range a.noise {
+				onScatter.AddOuter(1, term.input.Row(i), term.state.Row(j))
+			}
 			inputPart.Zero()
 			dense.ScaleVec(inputPart.Row(i), -1, a.gainT.Row(j))
 			w.Symmetrize(inputPart)
@@ -99,4 +116,17 @@ func (a *adjoint) fill(lambda, gap *dense.Matrix, first, stride int, write rowWr
 		}
 	}
 	return nil
+}
+
+// addScatter sets ofScatter for a row that depends on P directly by ⟨direct, P⟩, and through the cost of the mean's noise, Σ GᵀPG, by y.
+// It adds what that gives R to inputPart, and leaves direct zero.
+func (a *adjoint) addScatter(inputPart, direct, y *dense.Matrix) error {
+	for _, term := range a.noise {
+		a.w.Congruence(direct, 1, term.state, y, 1)
+	}
+	a.w.Symmetrize(direct)
+	err := a.scatter.solver.Solve(&a.w, a.ofScatter, direct)
+	a.w.Congruence(inputPart, 1, a.scatter.gainT, a.ofScatter, 1)
+	direct.Zero()
+	return err
 }

@@ -41,6 +41,9 @@ func Algorithm1(ctx context.Context, p Problem, s Iteration) (*Result, error) {
 	if p.Discrete {
 		return nil, arg.Invalid("Discrete", "is set, but the paper's iteration is for continuous time: use the direct method")
 	}
+	if arg.Coupled(&p.System) {
+		return nil, arg.Invalid("ABar", "or BBar is given, but the paper's iteration has no coupling in the dynamics: use the direct method")
+	}
 	var e expert
 	if err := e.load(p); err != nil {
 		return nil, err

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
 // layout places the upper triangles of Q, R and, with a mean field, Q_Γ in one vector.
@@ -94,6 +95,9 @@ func (e *expert) newConditions() (*conditions, error) {
 		return c, err
 	}
 
+	if e.Coupled() {
+		return c, e.fillCoupled(c, &own)
+	}
 	mean := adjoint{expert: e}
 	meanDynamics := e.MeanDynamics(w, e.k)
 	if err := mean.factorize(&meanDynamics, e.kBar, "K + KBar"); err != nil {
@@ -111,6 +115,32 @@ func (e *expert) newConditions() (*conditions, error) {
 		dense.Pack(c.part(row, QGamma), w.Scaled(-1, y), 2)
 	})
 	return c, err
+}
+
+// fillCoupled writes the conditions of the mean of a population that feels it. Π is the cost of K + K̄ on the mean's own
+// system, for the weight Q − Q_Γ and the value of the scatter that its noise causes. Its gap is E + Ē.
+func (e *expert) fillCoupled(c *conditions, own *adjoint) error {
+	w, n := &e.w, e.n
+	total := w.Clone(e.k)
+	total.Add(1, e.kBar)
+	mean, dynamics := adjoint{expert: e, scatter: own, ofScatter: w.Matrix(n, n)}, lq.Dynamics{Discrete: e.Discrete}
+	dynamics.A, dynamics.B = e.OfMean(w)
+	if err := mean.factorize(&dynamics, total, "K + KBar"); err != nil {
+		return err
+	}
+	for i, g := range e.ClosedLoop(w, total).C {
+		mean.noise = append(mean.noise, bilinear{input: w.Transposed(e.D[i]), state: w.Transposed(g)})
+	}
+	err := mean.fill(c.meanLambda, c.gap, n, c.columns, func(row []float64, y, inputPart *dense.Matrix) {
+		mean.ofScatter.Add(1, y)
+		dense.Pack(c.part(row, Q), mean.ofScatter, 2)
+		dense.Pack(c.part(row, R), inputPart, 2)
+		dense.Pack(c.part(row, QGamma), w.Scaled(-1, y), 2)
+	})
+	for top := 0; top < c.gap.Rows; top += c.columns {
+		c.gap.View(top+n, 0, n, c.size()).Add(-1, c.gap.View(top, 0, n, c.size()))
+	}
+	return err
 }
 
 // lambdaAt returns Λ for the weights v.

@@ -34,7 +34,7 @@ import (
 )
 
 // Problem is a system and the expert's gains on it. With a nil KBar there is no
-// mean field, and no Q_Γ to find.
+// mean field, and no Q_Γ to find, unless the system has ABar or BBar: KBar is then zero.
 type Problem struct {
 	stochlq.System
 	stochlq.Policy
@@ -187,6 +187,9 @@ func (e *expert) load(p Problem) error {
 	l.NonNegative("Discount", p.Discount)
 	if l.Err != nil {
 		return l.Err
+	}
+	if e.Coupled() && e.kBar == nil {
+		e.kBar = e.w.Zeros(e.m, e.n)
 	}
 	// A discounted cost is the plain cost of a more damped system, with the same weights and gains.
 	e.Discrete = p.Discrete

@@ -104,6 +104,8 @@ func (p *Problem) sampled() (plant riccati.Problem, sensors riccati.KalmanProble
 	l.Symmetric("R", p.R, m)
 	l.Optional("Cross", p.Cross, n, m)
 	switch {
+	case arg.Coupled(&p.System):
+		l.Fail("ABar", "or BBar is given, but the filter would then need the mean input, which an agent does not know")
 	case !p.Discrete:
 	case p.Step != 0:
 		l.Fail("Step", "is %v, but a discrete problem has its own", p.Step)

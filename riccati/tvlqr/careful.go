@@ -68,7 +68,8 @@ func (s *Solver) attempt(p *Problem, limbs int, direction recursion.Direction) (
 	later := &s.factors[len(p.Stages)]
 	s.packEndMatrix(p)
 	later.precise.p = plain.From(later.value.View(0, 0, n, n))
-	shadow, leastWeight := nudged.Clone(later.precise.p), recursion.LeastWeight(0, later.precise.p.Rounded())
+	terminal := later.precise.p.Rounded()
+	shadow, leastWeight := nudged.Clone(later.precise.p), 0.0
 	nudged.Perturb(shadow)
 	// Without damping the nudges add up, as the rounding of the stages themselves would.
 	tolerance := max(certificate.Tolerance, 16*dense.Eps*float64(len(p.Stages)))
@@ -79,7 +80,7 @@ func (s *Solver) attempt(p *Problem, limbs int, direction recursion.Direction) (
 		mark := w.Mark()
 		s.packMatrices(f, &p.Stages[t])
 		eq := s.equation(f)
-		leastWeight = recursion.LeastWeight(leastWeight, eq.Q)
+		leastWeight = recursion.LeastWeight(leastWeight, &eq, terminal)
 		value, gain, end := stepBack(&plain, &eq, later.precise.p)
 		shadowValue, shadowGain, shadowEnd := stepBack(&nudged, &eq, shadow)
 		switch {

@@ -55,7 +55,7 @@ func (s *Solver) checkStage(p *Problem, t, n int) error {
 		checkVector(&l, "NoiseOffset", offset, n)
 	}
 	if stage.hasMeanField() {
-		l.Fail("QGamma", "is given, but a plan has no mean field")
+		l.Fail("QGamma", "or ABar or BBar is given, but a plan has no mean field")
 	}
 	if bad, ok := l.Err.(*stochlq.InputError); ok {
 		bad.Arg = fmt.Sprintf("Stages[%d].%s", t, bad.Arg)

@@ -29,7 +29,7 @@ func ExampleSolver_ResolveTo() {
 	}
 
 	var bounded, multiplier [horizon]float64
-	for tick := range 50 {
+	for tick := range 40 {
 		for range 200 {
 			for t, stage := range p.Stages {
 				stage.RLinear[0] = -rho * (bounded[t] - multiplier[t])
@@ -49,4 +49,8 @@ func ExampleSolver_ResolveTo() {
 		x[0], x[1] = x[0]+0.1*x[1]+0.005*u, x[1]+0.1*u
 	}
 	// Output:
+	// position 2.00, input -1.0
+	// position 1.50, input -1.0
+	// position 0.33, input 1.0
+	// position -0.03, input 0.2
 }

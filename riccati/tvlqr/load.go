@@ -184,7 +184,9 @@ func (s *Solver) packMatrices(f *factor, stage *Stage) bool {
 	return ok && !stage.hasMeanField()
 }
 
-func (stage *Stage) hasMeanField() bool { return stage.QGamma != nil && !arg.Absent(stage.QGamma) }
+func (stage *Stage) hasMeanField() bool {
+	return stage.QGamma != nil && !arg.Absent(stage.QGamma) || arg.Coupled(&stage.System)
+}
 
 func packChannels(f *factor, j, cols int, list []mat.Matrix) bool {
 	n := f.value.Rows - 1

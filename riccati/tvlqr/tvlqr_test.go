@@ -92,7 +92,7 @@ func TestStructuredFamiliesWithHeavyTerminalWeights(t *testing.T) {
 	o.Long(t)
 	for seed := range uint64(600) {
 		r := (o.Family(seed) % o.Families).Draw(o.Rand(seed), false)
-		if r.QGamma, r.Discount = nil, 0; !r.Discrete || r.E != nil {
+		if r.QGamma, r.ABar, r.BBar, r.Discount = nil, nil, nil, 0; !r.Discrete || r.E != nil {
 			continue
 		}
 		p := repeated(r.System, r.Cost, 12)

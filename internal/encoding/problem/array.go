@@ -188,6 +188,7 @@ func (f *File) System() (s stochlq.System, n, m int) {
 	s.B = f.Matrix("B", n)
 	_, m = Size(s.B)
 	s.C, s.D = f.Matrices("C", n, n), f.Matrices("D", n, m)
+	s.ABar, s.BBar = f.Matrix("ABar", 0), f.Matrix("BBar", n)
 	return s, n, m
 }
 

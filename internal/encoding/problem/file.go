@@ -30,7 +30,7 @@ var keys = strings.Fields(`A B C D Q R Cross QGamma Gamma Discrete K KBar X0 X0C
 	ErrorEstimate E Factor U Discount CrossGamma RGamma Terminal TerminalGamma Times Steps H W V L M Innovation
 	Verdict Findings SetPointRadius SetInputRadius Stretches ARadius BRadius
 	Stages Drift QLinear RLinear Reference NoiseOffset TerminalLinear TerminalReference Feedforward Cost G NoiseCross AverageCost Poles
-	ABar BBar`)
+	ABar BBar Common`)
 
 // File is a JSON object, or a file of arrays. Its getters return nil for an absent key, and keep the first error in Err.
 type File struct {

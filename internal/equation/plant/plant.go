@@ -9,6 +9,22 @@ import (
 type System struct {
 	A, B *dense.Matrix
 	C, D []*dense.Matrix
+	// ABar and BBar multiply the mean state and the mean input. Both are nil, or neither.
+	ABar, BBar *dense.Matrix
+}
+
+// Coupled reports whether the agents feel their mean.
+func (s *System) Coupled() bool { return s.ABar != nil }
+
+// OfMean returns the drift of the mean of a population, A + ABar and B + BBar. Without coupling those are A and B themselves.
+func (s *System) OfMean(w *dense.Workspace) (a, b *dense.Matrix) {
+	if !s.Coupled() {
+		return s.A, s.B
+	}
+	a, b = w.Clone(s.A), w.Clone(s.B)
+	a.Add(1, s.ABar)
+	b.Add(1, s.BBar)
+	return a, b
 }
 
 // Close returns A − BK, and appends each C − DK to noise[:0].

@@ -118,3 +118,18 @@ func batchAbsProductGo(count int, alpha, beta float64, a, b, c *float64) {
 		dst[i] = term
 	}
 }
+
+// AddProducts adds αa∘b to c, elementwise, for lengths that are a multiple of BatchSize.
+func AddProducts(c []float64, alpha float64, a, b []float64) {
+	if len(c) == 0 || len(c)%BatchSize != 0 {
+		panic("kernel: partial batch")
+	}
+	active.batchPlainProduct(len(c)/BatchSize, alpha, 1, &a[:len(c)][0], &b[:len(c)][0], &c[0])
+}
+
+func batchPlainProductGo(count int, alpha, beta float64, a, b, c *float64) {
+	left, right, dst := unsafe.Slice(a, count*BatchSize), unsafe.Slice(b, count*BatchSize), unsafe.Slice(c, count*BatchSize)
+	for i, v := range dst {
+		dst[i] = alpha*(left[i]*right[i]) + beta*v
+	}
+}

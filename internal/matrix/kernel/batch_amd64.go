@@ -14,6 +14,9 @@ func batchInvertAVX2(n int, a *float64, pivots *float64)
 func batchAbsProductAVX2(count int, alpha float64, beta float64, a *float64, b *float64, c *float64)
 
 //go:noescape
+func batchPlainProductAVX2(count int, alpha float64, beta float64, a *float64, b *float64, c *float64)
+
+//go:noescape
 func batchProductAVX512(m int, n int, k int, alpha float64, beta float64, a *float64, aRow int, aCol int, b *float64, c *float64)
 
 //go:noescape
@@ -21,3 +24,6 @@ func batchInvertAVX512(n int, a *float64, pivots *float64)
 
 //go:noescape
 func batchAbsProductAVX512(count int, alpha float64, beta float64, a *float64, b *float64, c *float64)
+
+//go:noescape
+func batchPlainProductAVX512(count int, alpha float64, beta float64, a *float64, b *float64, c *float64)

@@ -410,6 +410,58 @@ element3:
 	VZEROUPPER
 	RET
 
+// func batchPlainProductAVX2(count int, alpha float64, beta float64, a *float64, b *float64, c *float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·batchPlainProductAVX2(SB), NOSPLIT, $0-48
+	MOVQ         count+0(FP), AX
+	MOVQ         a+24(FP), CX
+	MOVQ         b+32(FP), DX
+	MOVQ         c+40(FP), BX
+	XORQ         SI, SI
+	MOVQ         $0x7fffffffffffffff, DI
+	VMOVQ        DI, X3
+	VBROADCASTSD X3, Y3
+	VBROADCASTSD alpha+8(FP), Y1
+	VBROADCASTSD beta+16(FP), Y2
+	MOVQ         beta+16(FP), DI
+	ADDQ         DI, DI
+	JZ           overwrite1
+
+element2:
+	VMOVUPD     (CX)(SI*1), Y0
+	VMULPD      (DX)(SI*1), Y0, Y0
+	VMULPD      Y1, Y0, Y0
+	VFMADD231PD (BX)(SI*1), Y2, Y0
+	VMOVUPD     Y0, (BX)(SI*1)
+	ADDQ        $+32, SI
+	VMOVUPD     (CX)(SI*1), Y0
+	VMULPD      (DX)(SI*1), Y0, Y0
+	VMULPD      Y1, Y0, Y0
+	VFMADD231PD (BX)(SI*1), Y2, Y0
+	VMOVUPD     Y0, (BX)(SI*1)
+	ADDQ        $+32, SI
+	DECQ        AX
+	JNZ         element2
+	VZEROUPPER
+	RET
+
+overwrite1:
+element3:
+	VMOVUPD (CX)(SI*1), Y0
+	VMULPD  (DX)(SI*1), Y0, Y0
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD Y0, (BX)(SI*1)
+	ADDQ    $+32, SI
+	VMOVUPD (CX)(SI*1), Y0
+	VMULPD  (DX)(SI*1), Y0, Y0
+	VMULPD  Y1, Y0, Y0
+	VMOVUPD Y0, (BX)(SI*1)
+	ADDQ    $+32, SI
+	DECQ    AX
+	JNZ     element3
+	VZEROUPPER
+	RET
+
 // func batchProductAVX512(m int, n int, k int, alpha float64, beta float64, a *float64, aRow int, aCol int, b *float64, c *float64)
 // Requires: AVX, AVX512F
 TEXT ·batchProductAVX512(SB), NOSPLIT, $0-80
@@ -860,6 +912,47 @@ element3:
 	VMOVUPD (CX)(SI*1), Z0
 	VMULPD  (DX)(SI*1), Z0, Z0
 	VANDPD  Z3, Z0, Z0
+	VMULPD  Z1, Z0, Z0
+	VMOVUPD Z0, (BX)(SI*1)
+	ADDQ    $+64, SI
+	DECQ    AX
+	JNZ     element3
+	VZEROUPPER
+	RET
+
+// func batchPlainProductAVX512(count int, alpha float64, beta float64, a *float64, b *float64, c *float64)
+// Requires: AVX, AVX512F
+TEXT ·batchPlainProductAVX512(SB), NOSPLIT, $0-48
+	MOVQ         count+0(FP), AX
+	MOVQ         a+24(FP), CX
+	MOVQ         b+32(FP), DX
+	MOVQ         c+40(FP), BX
+	XORQ         SI, SI
+	MOVQ         $0x7fffffffffffffff, DI
+	VMOVQ        DI, X3
+	VBROADCASTSD X3, Z3
+	VBROADCASTSD alpha+8(FP), Z1
+	VBROADCASTSD beta+16(FP), Z2
+	MOVQ         beta+16(FP), DI
+	ADDQ         DI, DI
+	JZ           overwrite1
+
+element2:
+	VMOVUPD     (CX)(SI*1), Z0
+	VMULPD      (DX)(SI*1), Z0, Z0
+	VMULPD      Z1, Z0, Z0
+	VFMADD231PD (BX)(SI*1), Z2, Z0
+	VMOVUPD     Z0, (BX)(SI*1)
+	ADDQ        $+64, SI
+	DECQ        AX
+	JNZ         element2
+	VZEROUPPER
+	RET
+
+overwrite1:
+element3:
+	VMOVUPD (CX)(SI*1), Z0
+	VMULPD  (DX)(SI*1), Z0, Z0
 	VMULPD  Z1, Z0, Z0
 	VMOVUPD Z0, (BX)(SI*1)
 	ADDQ    $+64, SI

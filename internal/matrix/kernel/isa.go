@@ -42,9 +42,9 @@ type instructionSet struct {
 	smallMeasuredMul func(n int, c, a, b *float64) float64
 	smallSandwich    func(n int, c, a, x, b, scratch *float64)
 
-	batchProduct    func(m, n, k int, alpha, beta float64, a *float64, aRow, aCol int, b, c *float64)
-	batchAbsProduct func(count int, alpha, beta float64, a, b, c *float64)
-	batchInvert     func(n int, a, pivots *float64)
+	batchProduct                       func(m, n, k int, alpha, beta float64, a *float64, aRow, aCol int, b, c *float64)
+	batchAbsProduct, batchPlainProduct func(count int, alpha, beta float64, a, b, c *float64)
+	batchInvert                        func(n int, a, pivots *float64)
 
 	philox  func(lanes int, c0, c1, c2, c3 uint32, keys *[20]uint32, dst *uint32)
 	normals func(pairs int, bits *uint32, dst *float64)
@@ -90,9 +90,10 @@ var portable = instructionSet{
 	smallAddTMul: smallAddTMulGo,
 	smallInvert:  smallInvertGo,
 
-	batchProduct:    batchProductGo,
-	batchInvert:     batchInvertGo,
-	batchAbsProduct: batchAbsProductGo,
+	batchProduct:      batchProductGo,
+	batchInvert:       batchInvertGo,
+	batchAbsProduct:   batchAbsProductGo,
+	batchPlainProduct: batchPlainProductGo,
 
 	philox:  philoxGo,
 	normals: normalsGo,

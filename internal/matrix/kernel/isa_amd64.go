@@ -55,6 +55,7 @@ func avx2() instructionSet {
 	set.batchProduct = batchProductAVX2
 	set.batchInvert = batchInvertAVX2
 	set.batchAbsProduct = batchAbsProductAVX2
+	set.batchPlainProduct = batchPlainProductAVX2
 
 	set.philox = philoxAVX2
 	set.normals = normalsAVX2
@@ -81,6 +82,7 @@ func avx512() instructionSet {
 	set.batchProduct = batchProductAVX512
 	set.batchInvert = batchInvertAVX512
 	set.batchAbsProduct = batchAbsProductAVX512
+	set.batchPlainProduct = batchPlainProductAVX512
 
 	set.philox = philoxAVX512
 	set.normals = normalsAVX512

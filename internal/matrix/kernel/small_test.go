@@ -104,6 +104,8 @@ func TestBatchTwins(t *testing.T) {
 				a, b := shape(&numbers(m, 3).Matrix, m, 3), shape(&numbers(m, 3).Matrix, m, 3)
 				twin(t, numbers(m, 3), 1e-14, func(c *Matrix) { AbsProductBatch(shape(c, m, 3), 0.5, a, b, float64(beta)) })
 			}
+			left, right := numbers(m, 1).row(0), numbers(m, 1).row(0)
+			twin(t, numbers(m, 1), 1e-14, func(c *Matrix) { AddProducts(c.row(0), 0.5, left, right) })
 			both := numbers(m+1, m) // the matrix, and then its pivots
 			for i := range m * BatchSize {
 				both.Data[i/BatchSize*(m+1)*BatchSize+i%BatchSize] += 2 * float64(m)

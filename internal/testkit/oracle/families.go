@@ -60,7 +60,7 @@ func (f Family) drift(rng *rand.Rand, n int, stable, discrete bool) *mat.Dense {
 }
 
 // Draw returns a regulator of 2 to 5 states with a convex cost, whose first input drives the first state of the series.
-// Its weights may be heavy or tiny, and of low rank. It may have noise, E, a discount and a mean field.
+// Its weights may be heavy or tiny, and of low rank. It may have noise, E, a discount, and a mean field that the agents may feel.
 func (f Family) Draw(rng *rand.Rand, stable bool) Regulator {
 	n, m := 2+rng.IntN(4), 1+rng.IntN(2)
 	r := Regulator{Discrete: rng.IntN(2) == 0}
@@ -94,6 +94,9 @@ func (f Family) Draw(rng *rand.Rand, stable bool) Regulator {
 		for i := range r.C {
 			r.C[i], r.D[i] = Mul(r.E, r.C[i]), Mul(r.E, r.D[i])
 		}
+	}
+	if r.QGamma != nil && !stable && rng.IntN(2) == 0 {
+		r.ABar, r.BBar = Scale(0.01, r.A), Scale(-0.25, r.B)
 	}
 	if f == Graded {
 		r = r.InStates(Units(rng, n, 10))
@@ -133,6 +136,7 @@ func (r Regulator) each(f func(a mat.Matrix, kind rune) *mat.Dense) Regulator {
 	changed := r
 	changed.A, changed.E, changed.B, changed.R = change(r.A, 'A'), change(r.E, 'A'), change(r.B, 'B'), change(r.R, 'R')
 	changed.Q, changed.QGamma, changed.Terminal = change(r.Q, 'Q'), change(r.QGamma, 'Q'), change(r.Terminal, 'Q')
+	changed.ABar, changed.BBar = change(r.ABar, 'A'), change(r.BBar, 'B')
 	changed.C, changed.D = nil, nil
 	for i, c := range r.C {
 		changed.C, changed.D = append(changed.C, change(c, 'A')), append(changed.D, change(r.D[i], 'B'))

@@ -20,6 +20,7 @@ type Regulator struct {
 // bigRegulator is a Regulator without E or a discount. Its value is EᵀPE.
 type bigRegulator struct {
 	a, b, q, r, cross bigMatrix
+	aBar, bBar        bigMatrix
 	c, d              []bigMatrix
 	discrete          bool
 	inverse           bigMatrix // of E
@@ -63,6 +64,7 @@ func (r Regulator) standard() bigRegulator {
 	}
 	s := bigRegulator{a: reduce.mul(bigOf(r.A)), b: reduce.mul(bigOf(r.B)), q: bigOf(r.Q), r: bigOf(r.R), cross: bigOrZero(r.Cross, n, m),
 		discrete: r.Discrete, inverse: inverse}
+	s.aBar, s.bBar = reduce.mul(bigOrZero(r.ABar, n, n)), reduce.mul(bigOrZero(r.BBar, n, m))
 	if !r.Discrete {
 		s.a = s.a.sub(bigOf(Scale(r.Discount/2, Eye(n))))
 	}
@@ -120,6 +122,7 @@ func (s bigRegulator) kleinman(k bigMatrix) (p bigMatrix) {
 // mean returns the problem of the mean of a population whose deviations have the value P.
 func (s bigRegulator) mean(p bigMatrix, qGamma mat.Matrix) bigRegulator {
 	mean := s
+	mean.a, mean.b = s.a.add(s.aBar), s.b.add(s.bBar)
 	mean.c, mean.d, mean.q = nil, nil, s.q.sub(bigOf(qGamma))
 	for i, c := range s.c {
 		mean.q, mean.cross, mean.r = mean.q.add(p.between(c, c)), mean.cross.add(p.between(c, s.d[i])), mean.r.add(p.between(s.d[i], s.d[i]))

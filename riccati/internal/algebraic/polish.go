@@ -97,6 +97,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int) bool {
 		mean = mean.Mean(&a, &s.problem.FieldRounding)
 	}
 	a.Add(pi, 1, p)
+	quiet.A, quiet.B = eq.OfMean(w)
 	totalGain := w.Clone(s.Own.K)
 	totalGain.Add(1, s.Mean.K)
 	total, ok := s.converge(&a, &mean, recursion.Value{P: pi, Scatter: p}, quiet.ClosedLoop(w, totalGain))

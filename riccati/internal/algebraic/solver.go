@@ -112,7 +112,7 @@ func (s *Solver) Solve(w *dense.Workspace, p *standard.Problem, pGuess, sGuess *
 		return s.inCallersTerms(err)
 	}
 	if s.problem.Field.Q != nil {
-		field := eq.MeanField(s.w, s.Own.K, s.Own.Lambda, &s.problem.Field)
+		field := eq.MeanField(s.w, s.Own.Point, &s.problem.Field)
 		if err := s.solve(&s.Mean, &field, sGuess); err != nil {
 			return fmt.Errorf("mean-field equation: %w", s.inCallersTerms(err))
 		}

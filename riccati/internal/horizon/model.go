@@ -29,7 +29,7 @@ func (m *model) load(s *Solver, limbs int, d recursion.Direction) error {
 	p := &s.problem
 	n, inputs := p.B.Rows, p.B.Cols
 	*m = model{a: recursion.NewArithmetic(s.w, limbs, n, d), parts: s.table.Parts}
-	m.leastWeight = recursion.LeastWeight(recursion.LeastWeight(0, p.Q), p.Terminal)
+	m.leastWeight = recursion.LeastWeight(0, &p.Equation, p.Terminal)
 	a := &m.a
 	m.stages[Own], m.values[Own] = recursion.Load(a, &p.Equation), a.From(p.Terminal)
 	m.removeMass(p.Mass.E)
@@ -55,6 +55,9 @@ func (m *model) removeMass(mass *dense.Matrix) {
 	a.Perturb(e)
 	m.inverse = a.Solve(e, a.Identity(mass.Rows))
 	own.A, own.B = a.Solve(e, own.A), a.Solve(e, own.B)
+	if own.ABar != nil {
+		own.ABar, own.BBar = a.Solve(e, own.ABar), a.Solve(e, own.BBar)
+	}
 	if own.C != nil {
 		own.C, own.D = recursion.EachChannel(a, m.inverse, own.C), recursion.EachChannel(a, m.inverse, own.D)
 	}
@@ -67,7 +70,7 @@ func (m *model) removeDiscount(rho float64) {
 	case !own.Discrete:
 		m.a.Shift(own.A, -rho/2)
 	default:
-		for _, matrix := range [...]multifold.Matrix{own.A, own.B, own.C, own.D} {
+		for _, matrix := range [...]multifold.Matrix{own.A, own.B, own.C, own.D, own.ABar, own.BBar} {
 			if matrix != nil {
 				m.a.Scale(matrix, math.Exp(-rho/2), 1)
 			}

@@ -46,6 +46,9 @@ func chooseBasis(w *dense.Workspace, eq *lq.Equation, terminal *dense.Matrix) (b
 		turned.C = append(turned.C, w.Product(t.inverse, w.Product(c, t.v)))
 		turned.D = append(turned.D, w.Product(t.inverse, eq.D[i]))
 	}
+	if eq.Coupled() {
+		turned.ABar, turned.BBar = w.Product(t.inverse, w.Product(eq.ABar, t.v)), w.Product(t.inverse, eq.BBar)
+	}
 	return t, turned
 }
 

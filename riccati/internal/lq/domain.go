@@ -67,6 +67,10 @@ func (d *Dynamics) Discount(rho float64) {
 			term.State.Scale(f, term.State)
 			term.Input.Scale(f, term.Input)
 		}
+		if d.Coupled() {
+			d.ABar.Scale(f, d.ABar)
+			d.BBar.Scale(f, d.BBar)
+		}
 	}
 }
 

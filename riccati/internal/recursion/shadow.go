@@ -6,6 +6,7 @@ import (
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
 // Direction is that in which a sweep is nudged.
@@ -84,12 +85,19 @@ func GainGap(limbs int, k, shadow *dense.Matrix, floor float64) float64 {
 	return distance / (size + floor + tiny)
 }
 
-// LeastWeight returns the smallest size that is not zero on the diagonal of a weight, or least if that is smaller and not zero.
-func LeastWeight(least float64, weight *dense.Matrix) float64 {
-	for i := range weight.Rows {
-		if size := math.Abs(weight.At(i, i)); size > 0 && (least == 0 || size < least) {
+// LeastWeight returns the smallest size that is not zero among least, the diagonals of Q and of a terminal weight, and what it costs an input to move the state by 1.
+func LeastWeight(least float64, eq *lq.Equation, terminal *dense.Matrix) float64 {
+	consider := func(weight float64) {
+		if size := math.Abs(weight); size > 0 && dense.Finite(size) && (least == 0 || size < least) {
 			least = size
 		}
+	}
+	for i := range eq.Q.Rows {
+		consider(eq.Q.At(i, i))
+		consider(terminal.At(i, i))
+	}
+	for j := range eq.R.Rows {
+		consider(eq.R.At(j, j) / eq.B.View(0, j, eq.B.Rows, 1).SquareSum())
 	}
 	return least
 }

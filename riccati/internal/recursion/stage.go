@@ -14,15 +14,17 @@ import (
 )
 
 // Stage is an lq.Equation in the precision of an Arithmetic. C and D hold the channels one below
-// another, and are nil without noise. Cross may be nil too.
+// another, and are nil without noise. Cross, and ABar with BBar, may be nil too.
 type Stage struct {
 	A, B, C, D, Q, R, Cross multifold.Matrix
+	ABar, BBar              multifold.Matrix
 	Discrete                bool
 }
 
 // Load copies an equation.
 func Load(a *multifold.Arithmetic, eq *lq.Equation) Stage {
 	s := Stage{A: a.From(eq.A), B: a.From(eq.B), Q: a.From(eq.Q), R: a.From(eq.R), Cross: a.From(eq.Cross), Discrete: eq.Discrete}
+	s.ABar, s.BBar = a.From(eq.ABar), a.From(eq.BBar)
 	if n, m := s.B.Dims(); eq.Noisy() {
 		s.C, s.D = a.Zeros(len(eq.C)*n, n), a.Zeros(len(eq.C)*n, m)
 		for i, c := range eq.C {
@@ -35,17 +37,23 @@ func Load(a *multifold.Arithmetic, eq *lq.Equation) Stage {
 
 // Add adds to s the matrices of another stage, which has all that s has.
 func (s *Stage) Add(a *multifold.Arithmetic, other Stage) {
-	for _, pair := range [...][2]multifold.Matrix{{s.A, other.A}, {s.B, other.B}, {s.C, other.C}, {s.D, other.D}, {s.Q, other.Q}, {s.Cross, other.Cross}} {
+	for _, pair := range [...][2]multifold.Matrix{{s.A, other.A}, {s.B, other.B}, {s.C, other.C}, {s.D, other.D}, {s.Q, other.Q}, {s.Cross, other.Cross},
+		{s.ABar, other.ABar}, {s.BBar, other.BBar}} {
 		if pair[0] != nil {
 			a.Add(pair[0], 1, pair[1])
 		}
 	}
 }
 
-// Mean returns the stage of the mean of a population, which has the weights of an agent less its own. Its value is Π = P + S.
+// Mean returns the stage of the mean of a population, which has the weights of an agent less its own, and feels itself. Its value is Π = P + S.
 func (s *Stage) Mean(a *multifold.Arithmetic, field *lq.MeanWeight) Stage {
 	mean := *s
 	mean.Q, mean.R, mean.Cross = Less(a, s.Q, field.Q), Less(a, s.R, field.R), Less(a, s.Cross, field.Cross)
+	if s.ABar != nil {
+		mean.A, mean.B, mean.ABar, mean.BBar = a.Clone(s.A), a.Clone(s.B), nil, nil
+		a.Add(mean.A, 1, s.ABar)
+		a.Add(mean.B, 1, s.BBar)
+	}
 	return mean
 }
 

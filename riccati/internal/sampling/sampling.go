@@ -38,14 +38,16 @@ type Problem struct {
 
 // Step is a Problem over one step: x⁺ = (Flow + Σ Channels[k]·wₖ)z, at a cost with these weights.
 type Step struct {
-	Flow               *dense.Matrix
+	Flow *dense.Matrix
+	// Coupling, if not nil, multiplies the mean of z.
+	Coupling           *dense.Matrix
 	Channels           []*dense.Matrix
 	Weight, MeanWeight *dense.Matrix
 }
 
 // Finite reports whether all the matrices of s are.
 func (s *Step) Finite() bool {
-	return allFinite(s.Flow, s.Weight, s.MeanWeight) && allFinite(s.Channels...)
+	return allFinite(s.Flow, s.Coupling, s.Weight, s.MeanWeight) && allFinite(s.Channels...)
 }
 
 // allFinite passes over any that are nil.
@@ -71,6 +73,35 @@ var (
 
 // Sample returns the problem over a step, in memory from w.
 func Sample(w *dense.Workspace, p *Problem, step float64) (Step, error) {
+	result, err := sampleAgent(w, p, step)
+	if err != nil || !p.Coupled() {
+		return result, err
+	}
+	// The mean has a flow of its own. The weight on it takes off what an agent's flow would cost it, and puts on what its own does.
+	quiet := Problem{System: plant.System{A: p.A, B: p.B}, Rest: p.Rest, Weight: p.Weight, Discount: p.Discount}
+	mean := Problem{Discount: p.Discount}
+	if mean.A, mean.B = p.OfMean(w); p.Weight != nil {
+		mean.Weight = w.Clone(p.Weight)
+		mean.Weight.Add(-1, p.MeanWeight)
+	}
+	ofAgent, err := sampleAgent(w, &quiet, step)
+	if err != nil {
+		return result, err
+	}
+	ofMean, err := sampleAgent(w, &mean, step)
+	if err != nil {
+		return result, err
+	}
+	result.Coupling = ofMean.Flow
+	result.Coupling.Add(-1, result.Flow)
+	if p.Weight != nil {
+		result.MeanWeight.Combine(1, ofAgent.Weight, -1, ofMean.Weight)
+	}
+	return result, nil
+}
+
+// sampleAgent is Sample without any coupling.
+func sampleAgent(w *dense.Workspace, p *Problem, step float64) (Step, error) {
 	// B and D enter every term of a series at most twice, so only A and C set its rate.
 	rates := lyapunov.Equation{A: p.A, C: p.C}
 	reach := (rates.Norm() + p.Discount) * step / seriesReach

@@ -54,6 +54,10 @@ func (p *Problem) discountExactly(w *dense.Workspace) {
 			scaleWide(factor, term.State, rest.State)
 			scaleWide(factor, term.Input, rest.Input)
 		}
+		if p.Coupled() {
+			scaleWide(factor, p.ABar, lost.ABar)
+			scaleWide(factor, p.BBar, lost.BBar)
+		}
 	}
 }
 
@@ -91,6 +95,10 @@ func (p *Problem) RemoveMass(w *dense.Workspace) error {
 		eq.C[i], lost.C[i] = parts(mass.WideDynamics(w, c))
 		eq.D[i], lost.D[i] = parts(mass.Divide(w, w.Widen(eq.D[i])))
 	}
+	if eq.Coupled() {
+		eq.ABar, lost.ABar = parts(mass.WideDynamics(w, eq.ABar))
+		eq.BBar, lost.BBar = parts(mass.Divide(w, w.Widen(eq.BBar)))
+	}
 	eq.Q, lost.Q = parts(mass.WideWeight(w, eq.Q))
 	if eq.Cross != nil {
 		eq.Cross, lost.Cross = parts(mass.WideCross(w, eq.Cross))
@@ -112,5 +120,8 @@ func (p *Problem) RemoveMass(w *dense.Workspace) error {
 func (p *Problem) Clone(w *dense.Workspace) Problem {
 	clone := *p
 	clone.A, clone.B, clone.C, clone.D = w.Clone(p.A), w.Clone(p.B), w.ScaledList(1, p.C), w.ScaledList(1, p.D)
+	if p.Coupled() {
+		clone.ABar, clone.BBar = w.Clone(p.ABar), w.Clone(p.BBar)
+	}
 	return clone
 }

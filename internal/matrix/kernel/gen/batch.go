@@ -144,9 +144,9 @@ func batchInvert(set isa) {
 	finish()
 }
 
-// batchAbsProduct emits C = α|A∘B| + βC.
-func batchAbsProduct(set isa) {
-	routine("batchAbsProduct"+set.name, "func(count int, alpha, beta float64, a, b, c *float64)")
+// elementwiseProduct emits C = αA∘B + βC, or the same with the magnitudes of the products.
+func elementwiseProduct(set isa, name string, magnitudes bool) {
+	routine(name+set.name, "func(count int, alpha, beta float64, a, b, c *float64)")
 	const term, alpha, beta, magnitudeBits = 0, 1, 2, 3
 	v := set.wide
 	count, a, b, c, offset := param("count"), param("a"), param("b"), param("c"), zeroed()
@@ -158,7 +158,9 @@ func batchAbsProduct(set isa) {
 			for range batchBytes / v.bytes() {
 				v.move(at(a).Idx(offset, 1), v.reg(term))
 				v.mul(at(b).Idx(offset, 1), v.reg(term), v.reg(term))
-				asm.VANDPD(v.reg(magnitudeBits), v.reg(term), v.reg(term))
+				if magnitudes {
+					asm.VANDPD(v.reg(magnitudeBits), v.reg(term), v.reg(term))
+				}
 				v.mul(v.reg(alpha), v.reg(term), v.reg(term))
 				if keeps {
 					v.mulAdd(at(c).Idx(offset, 1), v.reg(beta), v.reg(term))

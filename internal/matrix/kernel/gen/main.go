@@ -58,7 +58,8 @@ var files = map[string]func(){
 		for _, set := range []isa{avx2, avx512} {
 			batchProduct(set)
 			batchInvert(set)
-			batchAbsProduct(set)
+			elementwiseProduct(set, "batchAbsProduct", true)
+			elementwiseProduct(set, "batchPlainProduct", false)
 		}
 	},
 	"simulate": func() {
