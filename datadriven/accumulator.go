@@ -22,7 +22,7 @@ import (
 //
 //   - finding spikes, saturation, delays, wrapped angles, moving references, integral action and changes of policy;
 //   - most tests of the model, so that a stream's verdict says less;
-//   - working out x̄ from the agents;
+//   - working out x̄ from the agents, and finding that they feel their mean or share a noise;
 //   - finding multiplicative noise beneath sensor noise that outweighs it;
 //   - weights that suit a set point far from the origin, which only add accuracy.
 //

@@ -1,30 +1,37 @@
 package datadriven
 
 import (
+	"context"
 	"slices"
 
 	"github.com/stochlq/stochlq/datadriven/internal/estimate"
 	"github.com/stochlq/stochlq/datadriven/internal/screen"
 	"github.com/stochlq/stochlq/datadriven/internal/sums"
 	"github.com/stochlq/stochlq/datadriven/internal/table"
+	"github.com/stochlq/stochlq/internal/matrix/dense"
 )
 
 // feeding is how the sound rows of a screened log go into sums.
 type feeding struct {
 	*screen.Log
-	groups []uint8 // of each row, for the jackknife
+	groups   []uint8       // of each row, for the jackknife
+	coupling *dense.Matrix // the rates that the agents owe to their mean, or nil
 }
 
 // feed returns a stream with all of them.
-func feed(l *screen.Log) *sums.Stream {
-	f := feeding{l, deal(l.Table)}
-	// Sensor noise takes a first estimate of the drift, for which a sample of a long log will do.
-	const pilotRows, pilotRun = 1 << 15, 1 << 10
-	stride := (l.Rows() + pilotRows - 1) / pilotRows
-	total := f.steps(nil, func(i int) bool { return i/pilotRun%stride == 0 })
-	if pilot := estimate.FitPilot(total); pilot != nil || stride > 1 {
-		total = f.steps(pilot, func(int) bool { return true })
+func feed(ctx context.Context, l *screen.Log) *sums.Stream {
+	f := feeding{Log: l, groups: deal(l.Table)}
+	var population *sums.Population
+	if l.Population != nil {
+		population = f.population(ctx)
 	}
+	part := sums.Whole
+	if f.coupling != nil {
+		part = sums.Uncoupled
+	}
+	total := f.withPilot(func(pilot *sums.Pilot, passes func(int) bool) *sums.Sums {
+		return f.steps(f.newSums(), part, pilot, passes)
+	})
 	total.Rounding = l.Rounding
 	if !l.Apart() {
 		f.addDecisions(total, sums.AllInputs)
@@ -33,8 +40,29 @@ func feed(l *screen.Log) *sums.Stream {
 		f.addDecisions(total, j)
 	}
 	stream := sums.NewStream(total)
+	stream.Population = population
 	f.sketch(&stream.Sketch)
 	return stream
+}
+
+func (f *feeding) newSums() *sums.Sums {
+	s := sums.NewSums(f.Shape, f.Centre, f.Weighting)
+	for _, c := range slices.Concat(f.With(table.State), f.With(table.Input)) {
+		s.Names = append(s.Names, c.Name)
+	}
+	return s
+}
+
+// withPilot returns the sums of all steps, from a function that sums those of the rows which pass a test.
+// Sensor noise takes a first estimate of the drift, for which a sample of a long log will do.
+func (f *feeding) withPilot(steps func(pilot *sums.Pilot, passes func(i int) bool) *sums.Sums) *sums.Sums {
+	const pilotRows, pilotRun = 1 << 15, 1 << 10
+	stride := (f.Rows() + pilotRows - 1) / pilotRows
+	total := steps(nil, func(i int) bool { return i/pilotRun%stride == 0 })
+	if pilot := estimate.FitPilot(total); pilot != nil || stride > 1 {
+		return steps(pilot, func(int) bool { return true })
+	}
+	return total
 }
 
 // deal gives each row its group. Whole paths go to the emptiest group, and
@@ -60,19 +88,25 @@ func deal(t *table.Table) []uint8 {
 	return groups
 }
 
-// steps returns the sums of the system, over the rows that pass a test. The pilot may be nil.
-func (f *feeding) steps(pilot *sums.Pilot, passes func(i int) bool) *sums.Sums {
-	total, row := sums.NewSums(f.Shape, f.Centre, f.Weighting), make([]float64, f.Variables())
+// steps adds a part of the rows that pass a test to the sums of a system, and returns those. The pilot may be nil.
+func (f *feeding) steps(total *sums.Sums, part sums.Part, pilot *sums.Pilot, passes func(i int) bool) *sums.Sums {
 	feeder := sums.NewStepFeeder(total, f.Distance, pilot)
+	feeder.Part, feeder.Coupling = part, f.coupling
+	row, mean := make([]float64, f.Variables()), make([]float64, f.Variables())
 	for _, path := range f.Paths {
 		open := false
 		for i := range f.Between(path.Start, path.End) {
 			sound := passes(i) && f.Step(row, i)
-			if open && (!sound || !f.Follows(i)) {
+			follows := f.Follows(i)
+			if sound && part != sums.Whole {
+				sound = f.besideMean(row, mean, part, i)
+				follows = follows && f.Population.Follows(i)
+			}
+			if open && (!sound || !follows) {
 				feeder.Interrupt()
 			}
 			if open = sound; sound {
-				feeder.Add(int(f.groups[i]), f.Times[i], row)
+				feeder.Add(int(f.groups[i]), f.Times[i], row, mean)
 			}
 		}
 		feeder.EndPath()

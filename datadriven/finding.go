@@ -41,6 +41,7 @@ const (
 	KindUnexplained  Kind = "unexplained"  // an input that the policy explains only in part
 	KindDisagreement Kind = "disagreement" // an expert log that is not of the probe log's system
 	KindModel        Kind = "model"        // a known model that is not the log's
+	KindCoupling     Kind = "coupling"     // agents that feel their mean, or share a noise
 )
 
 // The kinds that describe a result.

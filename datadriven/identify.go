@@ -2,7 +2,6 @@ package datadriven
 
 import (
 	"context"
-	"slices"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/datadriven/internal/estimate"
@@ -43,11 +42,14 @@ type Model struct {
 	Findings []Finding
 	// ARadius and BRadius are the half widths of the 95% intervals of A and B, or nil if the log is too small for them.
 	ARadius, BRadius *mat.Dense
+	// ABarRadius and BBarRadius are the like, where the log shows agents that feel their mean.
+	ABarRadius, BBarRadius *mat.Dense
 }
 
 // Identify estimates a continuous-time system from a probe log: the drift from the
 // increments, with a matrix logarithm to undo the sampling, and the noise from the
-// squares of the residuals. With sensor noise, it uses instruments from the past.
+// squares of the residuals. With sensor noise, it uses instruments from the past. Where the
+// agents of a Log feel their mean, the system has ABar and BBar.
 //
 // If the log does not determine the system, the error is a *RankError.
 func Identify(ctx context.Context, probe *Accumulator) (*Model, error) {
@@ -64,16 +66,22 @@ func identifyAlone(ctx context.Context, probe *Accumulator, discrete bool) (*Mod
 		return nil, err
 	}
 	ctx = arg.Context(ctx)
-	fit, model, err := fitSystem(ctx, "probe", probe, estimate.Task{Probe: probe.stream.Settled(), Discrete: discrete})
+	fit, model, err := fitSystem(ctx, "probe", probe, estimate.Task{Probe: probe.stream.Settled(), Discrete: discrete}, nil)
 	model.Findings = append(probe.findingsOf("probe"), model.Findings...)
 	if err != nil {
 		return nil, exported(err, model.Findings...)
 	}
 	knife := estimate.NewJackknife(func(int) {}, fit)
-	if errors := knife.StandardErrors(func(e *estimate.Estimate) []float64 { return endToEnd(e.System.A, e.System.B) }); errors != nil {
+	drift := func(e *estimate.Estimate) []float64 {
+		return endToEnd(e.System.A, e.System.B, e.System.ABar, e.System.BBar)
+	}
+	if errors := knife.StandardErrors(drift); errors != nil {
 		n, m := model.B.Dims()
 		radii := knife.Radii(errors, defaultConfidence)
 		model.ARadius, model.BRadius = arg.Dense(nil, dense.Shape(radii, n, n)), arg.Dense(nil, dense.Shape(radii[n*n:], n, m))
+		if radii = radii[n*(n+m):]; len(radii) > 0 {
+			model.ABarRadius, model.BBarRadius = arg.Dense(nil, dense.Shape(radii, n, n)), arg.Dense(nil, dense.Shape(radii[n*n:], n, m))
+		}
 	} else {
 		model.Findings = append(model.Findings, noIntervals())
 	}
@@ -83,33 +91,6 @@ func identifyAlone(ctx context.Context, probe *Accumulator, discrete bool) (*Mod
 		return nil, err
 	}
 	return model, nil
-}
-
-// fitSystem carries out a task on the sums of the log with a name. After an error, the model has only its findings.
-func fitSystem(ctx context.Context, name string, log *Accumulator, task estimate.Task) (*estimate.System, *Model, error) {
-	task.Name = "the " + name + " log"
-	model := &Model{Discrete: task.Discrete, Findings: exportFindings(name, log.findings.Within(finding.OfSystem, finding.OfEstimatedSystem))}
-	if task.Discrete {
-		if err := needRegularStep(task.Name, task.Probe); err != nil {
-			return nil, model, err
-		}
-	}
-	fit, err := estimate.FitSystem(ctx, task)
-	// The tests on the sums are weaker forms of those on the rows, and add nothing where those have spoken.
-	repeats := func(f finding.Finding) bool {
-		return f.Kind != finding.Disagreement && log.findings.Within(finding.OfEstimatedSystem).Has(f.Kind)
-	}
-	model.Findings = append(model.Findings, exportFindings(name, slices.DeleteFunc(fit.Findings.Without(log.off), repeats))...)
-	if err != nil {
-		return nil, model, err
-	}
-	model.System, model.Step = fit.System, fit.Step
-	model.Metric, model.AdditiveNoise = arg.Sym(nil, fit.Metric), arg.Sym(nil, fit.Additive)
-	model.SensorNoise = mat.NewSymDense(len(fit.Sensor), nil)
-	for i, variance := range fit.Sensor {
-		model.SensorNoise.SetSym(i, i, variance)
-	}
-	return fit, model, nil
 }
 
 // needRegularStep refuses a log whose steps vary too much for one map to stand for them.

@@ -39,6 +39,7 @@ func (l *learning) adoptModel() error {
 		}
 	}
 	l.judgeModel(fit)
+	l.judgeCoupling(fit, given.Coupled())
 	l.note(exportFindings("expert", l.expert.findings.Within(finding.OfSystem))...)
 	var whole estimate.Estimate
 	err = fit.Fit(&whole, sums.AllGroups)
@@ -82,6 +83,9 @@ func (l *learning) withIntegrals(given *plant.System, step float64) *plant.Syste
 		return b
 	}
 	whole := &plant.System{A: padded(given.A, n), B: padded(given.B, given.B.Cols)}
+	if given.Coupled() {
+		whole.ABar, whole.BBar = padded(given.ABar, n), padded(given.BBar, given.B.Cols)
+	}
 	for i, c := range given.C {
 		whole.C, whole.D = append(whole.C, padded(c, n)), append(whole.D, padded(given.D[i], given.B.Cols))
 	}
@@ -96,7 +100,7 @@ func (l *learning) withIntegrals(given *plant.System, step float64) *plant.Syste
 
 // fitKnown fits a continuous plant to the expert's log or, if step is not zero, a map over that step.
 func (l *learning) fitKnown(given *plant.System, step float64) *estimate.KnownSystem {
-	return estimate.FitKnown(l.shown, l.withIntegrals(given, step), step)
+	return estimate.FitKnown(l.shown, l.expert.stream.Population, l.withIntegrals(given, step), step)
 }
 
 // fitSampled fits a continuous plant as a digital regulator sees it, with its input held over a step.
@@ -131,8 +135,8 @@ func (l *learning) fitAtOtherStep(given *plant.System, logStep float64) *estimat
 	if rates := estimate.Continuous(given, l.Model.Step); rates != nil {
 		fit = l.fitKnown(rates, 0)
 	} else {
-		fit = estimate.FitKnown(l.shown, design, l.Model.Step)
-		fit.Misses = nil
+		fit = l.fitKnown(given, l.Model.Step)
+		fit.Misses, fit.Coupling = nil, estimate.Departure{}
 		f.Text += ". No continuous system has that map, so it could not be checked against the log"
 	}
 	l.note(f)
@@ -148,7 +152,8 @@ func (l *learning) judgeModel(fit *estimate.KnownSystem) {
 	const noticeable, most = 0.2, 0.5
 	// Under sensor noise, least squares predicts up to √2 times better than the true system does, and more with derivatives.
 	worse := 1.5 * float64(1+l.shown.Overlap)
-	linear := !l.expert.findings.Has(finding.Dynamics) && !l.expert.findings.Within(finding.OfEstimatedSystem).Has(finding.Nonlinearity)
+	dynamics := l.expert.findings.Within(finding.OfEstimatedSystem, finding.OfUncoupledSystem)
+	linear := !dynamics.Has(finding.Dynamics) && !dynamics.Has(finding.Nonlinearity)
 	// An integral that was appended is right, but may hold a reference that the states lack.
 	own, _ := l.Model.A.Dims()
 	var worst Finding
@@ -169,4 +174,18 @@ func (l *learning) judgeModel(fit *estimate.KnownSystem) {
 	if worst.Action != "" && !slices.Contains(l.expert.off, finding.Model) {
 		l.note(worst)
 	}
+}
+
+// judgeCoupling doubts a model that fits the deviations of the agents from their mean, but not the mean itself.
+func (l *learning) judgeCoupling(fit *estimate.KnownSystem, coupled bool) {
+	if !fit.Coupling.Fails() || slices.Contains(l.expert.off, finding.Model) {
+		return
+	}
+	cause := "the agents feel their mean, and the model has no ABar or BBar"
+	if coupled {
+		cause = "its ABar or BBar is not the log's"
+	}
+	name := l.shown.Name(fit.Coupling.State)
+	l.note(Finding{Kind: KindCoupling, Log: "expert", Column: name, Statistic: fit.Coupling.Statistic, Threshold: fit.Coupling.Threshold, Action: ActionDoubted,
+		Text: fmt.Sprintf("the model fits how the agents differ, but misses the drift of the mean of %s by %s: %s", name, finding.Percent(fit.Coupling.Share), cause)})
 }

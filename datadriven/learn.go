@@ -167,6 +167,10 @@ func (l *learning) run() error {
 	if err := findSystem(); err != nil {
 		return err
 	}
+	if arg.Coupled(&l.model.System) && l.feedback.KBar == nil {
+		l.note(Finding{Kind: KindCoupling, Log: "expert", Action: ActionDoubted,
+			Text: "the agents feel their mean, but the expert log shows no mean field, so KBar is taken to be zero: log several agents at once, or x̄"})
+	}
 	l.knife = estimate.NewJackknife(l.tick, l.policy, l.system)
 	if l.probe == nil && l.Model == nil && !l.showsEveryInput() {
 		variables := l.shown.Variables()

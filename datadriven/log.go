@@ -31,7 +31,7 @@ type Log struct {
 	// Irregular takes the time stamps as they are, and steps of any length as real.
 	// Otherwise one that is over 1.75 times the usual step is a gap.
 	Irregular bool
-	// NoMeanField says that the agents do not react to each other.
+	// NoMeanField says that the agents' inputs do not follow their mean. Whether their dynamics feel it is for the detector KindCoupling to find.
 	NoMeanField bool
 	// Derivatives is as for an Accumulator.
 	Derivatives []int
@@ -233,7 +233,7 @@ func (l *Log) Accumulate(ctx context.Context) (*Accumulator, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Accumulator{samples: l.Samples(), stream: feed(screened), account: screened.Account, findings: screened.Findings,
+	a := &Accumulator{samples: l.Samples(), stream: feed(arg.Context(ctx), screened), account: screened.Account, findings: screened.Findings,
 		off: screened.Off, stretches: screened.Stretches(), integrands: screened.Integrands}
 	if err := screened.Err(); err != nil {
 		return nil, err

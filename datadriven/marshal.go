@@ -13,7 +13,7 @@ import (
 
 const (
 	accumulatorFormat  = "stochlq accumulator"
-	accumulatorVersion = 3
+	accumulatorVersion = 4
 )
 
 // MarshalBinary encodes a in a versioned form that later releases will read. It
@@ -45,13 +45,17 @@ func (a *Accumulator) MarshalBinary() ([]byte, error) {
 		w.Bool(a.integrands[state] != nil)
 		w.Floats(a.integrands[state]...)
 	}
+	w.Bool(a.stream.Population != nil)
+	if a.stream.Population != nil {
+		a.stream.Population.Write(w)
+	}
 	return w.Bytes(), nil
 }
 
 // UnmarshalBinary replaces a with the accumulator in data. After an error, a is unchanged.
 //
 // Format version 1 holds no terms for a set point, for sensor noise, or for the error of the gains. Such an
-// accumulator gives the estimates about the origin that it always gave, with a doubtful verdict.
+// accumulator gives the estimates about the origin that it always gave, with a doubtful verdict. Versions 1 to 3 cannot show agents that feel their mean.
 func (a *Accumulator) UnmarshalBinary(data []byte) error {
 	r := wire.NewReader(data, accumulatorFormat, accumulatorVersion)
 	read := Accumulator{Smooth: r.Bool(), samples: r.Int(0, math.MaxInt/2)}
@@ -70,6 +74,9 @@ func (a *Accumulator) UnmarshalBinary(data []byte) error {
 		} else {
 			read.findings = finding.ReadList(r)
 			read.readScreening(r)
+		}
+		if r.Version >= 4 && r.Bool() {
+			read.stream.Population = sums.ReadPopulation(r, read.stream.Sums, read.samples)
 		}
 	}
 	if holdsVersion1 {

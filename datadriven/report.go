@@ -80,7 +80,7 @@ func WriteRefusalReport(ctx context.Context, w io.Writer, refusal error, expert 
 	p.Lead("Refused: the logs give no weights", false)
 	p.Paragraph(refusal.Error())
 	p.listFindings()
-	if policy, err := estimate.FitPolicy(feed(shown).Sums); err == nil {
+	if policy, err := estimate.FitPolicy(feed(arg.Context(ctx), shown).Sums); err == nil {
 		r.Expert.Policy = exportGains(policy.Gains)
 	} else {
 		r.Expert.K = mat.NewDense(shown.Inputs, shown.States, nil)

@@ -38,6 +38,7 @@ func (u units) inverse() units {
 func (u units) system(s stochlq.System) stochlq.System {
 	per := u.inverse().states
 	t := stochlq.System{A: scaled(s.A, per, u.states), B: scaled(s.B, per, u.inputs)}
+	t.ABar, t.BBar = scaled(s.ABar, per, u.states), scaled(s.BBar, per, u.inputs)
 	for _, c := range s.C {
 		t.C = append(t.C, scaled(c, per, u.states))
 	}

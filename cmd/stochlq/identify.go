@@ -29,6 +29,8 @@ func setupIdentify(flags *flag.FlagSet) action {
 		o.model(model)
 		o.matrix("ARadius", model.ARadius)
 		o.matrix("BRadius", model.BRadius)
+		o.matrix("ABarRadius", model.ABarRadius)
+		o.matrix("BBarRadius", model.BBarRadius)
 		c.putFindings(o, model.Verdict, model.Findings, model.Warnings, model.LeftOut)
 		return c.print(o)
 	}
@@ -38,6 +40,8 @@ func setupIdentify(flags *flag.FlagSet) action {
 func (o *object) model(m *datadriven.Model) {
 	o.matrix("A", m.A)
 	o.matrix("B", m.B)
+	o.matrix("ABar", m.ABar)
+	o.matrix("BBar", m.BBar)
 	putMatrices(o, "C", m.C)
 	putMatrices(o, "D", m.D)
 	put(o, "Discrete", m.Discrete)

@@ -92,6 +92,9 @@ func (l *lesson) run(c *console) error {
 	if err := l.readFiles(c); err != nil {
 		return err
 	}
+	if l.noMeanField {
+		l.format.blank.NoScreen = append(l.format.blank.NoScreen, datadriven.KindCoupling)
+	}
 	expert, err := c.readLog(l.expert, l.format, l.noMeanField)
 	if err != nil {
 		return err

@@ -81,6 +81,11 @@ func (k *Jackknife) StandardErrors(figures func(e *Estimate) []float64) []float6
 	if rows == nil {
 		return nil
 	}
+	return jackknifeErrors(rows)
+}
+
+// jackknifeErrors is StandardErrors for the figures of at least one replicate.
+func jackknifeErrors(rows [][]float64) []float64 {
 	count, errors := float64(len(rows)), make([]float64, len(rows[0]))
 	for j := range errors {
 		mean := 0.0
@@ -113,6 +118,9 @@ func (k *Jackknife) Ensemble(centre stochlq.System) (ensemble []stochlq.System) 
 	for _, replicate := range k.Replicates {
 		s := replicate.System
 		moved := stochlq.System{A: away(s.A, centre.A), B: away(s.B, centre.B)}
+		if s.ABar != nil {
+			moved.ABar, moved.BBar = away(s.ABar, centre.ABar), away(s.BBar, centre.BBar)
+		}
 		for i := range s.C {
 			moved.C, moved.D = append(moved.C, away(s.C[i], centre.C[i])), append(moved.D, away(s.D[i], centre.D[i]))
 		}

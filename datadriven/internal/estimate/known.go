@@ -20,6 +20,8 @@ type KnownSystem struct {
 	// Misses has the share of each state's increments that the system leaves, as a root
 	// mean square, and Least the share that least squares leaves. Both are nil for a log without steps.
 	Misses, Least []float64
+	// Coupling fails its test if the system fits the deviations of a population from its mean, but not that mean.
+	Coupling Departure
 
 	log   *evidence
 	drift driftFit // with no constant
@@ -27,8 +29,37 @@ type KnownSystem struct {
 	w     dense.Workspace
 }
 
-// FitKnown fits a continuous system to a log or, if step is not zero, a map over that step. The step is taken to be the log's.
-func FitKnown(s *sums.Sums, system *plant.System, step float64) *KnownSystem {
+// FitKnown fits a continuous system to a log or, if step is not zero, a map over that step. The step is taken to be the log's. Its population may be nil.
+func FitKnown(s *sums.Sums, p *sums.Population, system *plant.System, step float64) *KnownSystem {
+	var ofMean plant.System
+	ofMean.A, ofMean.B = system.OfMean(new(dense.Workspace))
+	if p == nil {
+		k := fitKnown(s, &ofMean, step)
+		if k.System = arg.ExportSystem(system); system.Coupled() && s.MeanField {
+			k.Misses = nil // The mean's drift holds for the agents only on average.
+		}
+		return k
+	}
+
+	deviations, mean := fitKnown(p.Deviations, system, step), fitKnown(p.Mean, &ofMean, step)
+	// A model that is a little off everywhere misses both parts alike.
+	const farMore = 3
+	coupling := mean.departure()
+	if own := deviations.departure(); own.Fails() && farMore*own.Share > coupling.Share {
+		coupling = Departure{}
+	}
+	k := mean
+	if system.Coupled() || coupling.Fails() {
+		k.Misses, k.Least = deviations.Misses, deviations.Least
+	} else {
+		k = fitKnown(s, system, step)
+	}
+	k.System, k.Coupling = arg.ExportSystem(system), coupling
+	return k
+}
+
+// fitKnown is FitKnown for rows that all obey A and B.
+func fitKnown(s *sums.Sums, system *plant.System, step float64) *KnownSystem {
 	k := &KnownSystem{System: arg.ExportSystem(system), log: &evidence{Sums: s.Centred(s.Mean())}}
 	w, e, n, d := &k.w, k.log, s.States, s.Variables()
 	k.drift = driftFit{Layout: s.Layout, discrete: step != 0, generator: w.Zeros(1+d, 1+d)}
@@ -148,5 +179,18 @@ func Continuous(system *plant.System, step float64) *plant.System {
 	}
 	generator.ScaleRowsCols(units, w.Reciprocals(units))
 	generator.Scale(1/step, generator)
-	return &plant.System{A: generator.View(0, 0, n, n), B: generator.View(0, n, n, m)}
+	rates := &plant.System{A: generator.View(0, 0, n, n), B: generator.View(0, n, n, m)}
+	if !system.Coupled() {
+		return rates
+	}
+	var ofMean plant.System
+	ofMean.A, ofMean.B = system.OfMean(w)
+	mean := Continuous(&ofMean, step)
+	if mean == nil {
+		return nil
+	}
+	mean.A.Add(-1, rates.A)
+	mean.B.Add(-1, rates.B)
+	rates.ABar, rates.BBar = mean.A, mean.B
+	return rates
 }

@@ -25,6 +25,8 @@ type Task struct {
 	// Extra, if not nil, is another log of the same system. It counts unless it disagrees.
 	Extra    *sums.Sums
 	Discrete bool
+
+	driftOnly bool
 }
 
 // System is the fit of a system to a log.
@@ -32,8 +34,6 @@ type System struct {
 	stochlq.System
 	// Step is the mean step of the probe log.
 	Step float64
-	// Balance is the drift that A and B leave unexplained.
-	Balance Balance
 	// Additive is the covariance of the noise that does not grow with z, per unit of
 	// time or per step. Sensor is the variance of each state's sensor noise.
 	Additive *dense.Matrix
@@ -58,7 +58,7 @@ func FitSystem(ctx context.Context, task Task) (*System, error) {
 	if err != nil {
 		return s, err
 	}
-	if transitions, needed := probe.Transitions(), dense.Triangle(probe.Variables()); transitions < needed && probe.noisy() {
+	if transitions, needed := probe.Transitions(), dense.Triangle(probe.Variables()); transitions < needed && probe.noisy() && !task.driftOnly {
 		return s, regress.Shortfall("[x̃ x⊗u ũ] of "+task.Name, transitions, needed, "log for longer, since the noise has more parameters than the drift")
 	}
 	s.logs = []*evidence{probe}
@@ -72,6 +72,9 @@ func FitSystem(ctx context.Context, task Task) (*System, error) {
 	}
 	s.Findings.Add(drift.contradictions(w, probe)...)
 	drift = s.admit(task.Extra, drift)
+	if task.driftOnly {
+		return s, nil
+	}
 	s.measureSensors(drift)
 
 	noiseLogs := s.logs
@@ -90,7 +93,7 @@ func FitSystem(ctx context.Context, task Task) (*System, error) {
 		s.Additive.Scale(s.Step, s.Additive)
 	}
 	s.System, err = s.assemble(drift, sums.AllGroups)
-	s.Balance, s.Metric = drift.balance(probe.Centre()), s.metric()
+	s.Metric = s.metric()
 	if err == nil && !dense.Finite(s.Additive.AbsSum()+dense.Norm(s.Sensor)+s.Metric.AbsSum()) {
 		err = errOverflow
 	}

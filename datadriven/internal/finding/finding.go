@@ -27,6 +27,7 @@ const (
 	Unexplained  Kind = "unexplained"
 	Disagreement Kind = "disagreement"
 	Model        Kind = "model"
+	Coupling     Kind = "coupling"
 )
 
 // The kinds that describe a result. They cannot be turned off.
@@ -42,7 +43,7 @@ const (
 // Detectors returns the kinds that can be turned off.
 func Detectors() []Kind {
 	return []Kind{Clock, Wrap, Spike, Saturation, Turnover, Delay, Reference, Disturbance, Outlier,
-		Change, Integrator, Memory, Nonlinearity, Dynamics, Unexplained, Disagreement, Model}
+		Change, Integrator, Memory, Nonlinearity, Dynamics, Unexplained, Disagreement, Model, Coupling}
 }
 
 // Action is what was done about a finding.
@@ -65,6 +66,8 @@ const (
 	OfPolicy
 	OfSystem // whether that is estimated or known
 	OfEstimatedSystem
+	OfUncoupledSystem // one that is estimated from agents who neither feel their mean nor share a noise
+	OfCoupledSystem   // one that is estimated from agents who feel their mean
 )
 
 // Finding is datadriven.Finding, where its fields are described, with a scope in place of a log.

@@ -52,7 +52,7 @@ func (l List) Write(w *wire.Writer) {
 // ReadList decodes one.
 func ReadList(r *wire.Reader) (l List) {
 	for range r.List() {
-		f := Finding{Kind: Kind(r.Text()), Scope: Scope(r.Int(0, int(OfEstimatedSystem))), Column: r.Text(),
+		f := Finding{Kind: Kind(r.Text()), Scope: Scope(r.Int(0, int(OfCoupledSystem))), Column: r.Text(),
 			Test: Test{r.Float(), r.Float()}, Action: Action(r.Text()), Text: r.Text()}
 		for range r.List() {
 			f.Times = append(f.Times, [2]float64{r.Float(), r.Float()})

@@ -16,14 +16,31 @@ import (
 // Under both, the residual of a step is independent of all rows before it. So the step is regressed on z, with those
 // rows as instruments, and the residual is tested against the rest of them (Sargan) and against the bends of their
 // prediction of z (Ramsey). What they do not predict of the input is a regressor of its own.
-func (l *Log) testDynamics() (list finding.List) {
-	// Far below the rounding of three or four digits, since a faint bend can bias a slow mode, and rounding has no pattern.
-	const faintest = finding.Negligible / 30
-	w, n, m, d := &l.w, l.States, l.Inputs, l.Variables()
+//
+// Agents that feel their mean, or share a noise, fail these tests too. Their deviations from the mean do not.
+func (l *Log) testDynamics() finding.List {
 	if l.Overlap() > 0 || l.Smooth { // Neighbouring rows then share more than sensor noise.
 		return nil
 	}
-	s := l.stepsWithPast()
+	list := l.testSteps(l.stepsWithPast())
+	if l.Population == nil || list == nil {
+		return list
+	}
+	deviations := l.sampleSteps(true)
+	lasting := l.testSteps(deviations)
+	for k := range list {
+		if deviations != nil && lasting == nil {
+			list[k].Scope = finding.OfUncoupledSystem
+		}
+	}
+	return list
+}
+
+// testSteps is testDynamics for some steps, which may be nil.
+func (l *Log) testSteps(s *steps) (list finding.List) {
+	// Far below the rounding of three or four digits, since a faint bend can bias a slow mode, and rounding has no pattern.
+	const faintest = finding.Negligible / 30
+	w, n, m, d := &l.w, l.States, l.Inputs, l.Variables()
 	if s == nil {
 		return nil
 	}
@@ -31,6 +48,9 @@ func (l *Log) testDynamics() (list finding.List) {
 	unforeseen := w.Clone(columns(s.z, 1+n, m))
 	unforeseen.Add(-1, columns(predicted, 1+n, m))
 	known := regress.SideBySide(w, columns(predicted, 1, n), columns(s.z, 1+n, m)) // before the step's own noise
+	if s.mean != nil {
+		known.Add(1, s.mean)
+	}
 	curves, weights := w.Zeros(known.Rows, d*bends), l.weights(known)
 	for k := range known.Rows {
 		for j, v := range known.Row(k) {

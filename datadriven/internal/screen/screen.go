@@ -38,6 +38,8 @@ type Log struct {
 	Distance sums.Distance
 	// Integrands has, for each state that is an integral, what it integrates as a function of the states, if it is one.
 	Integrands map[int][]float64
+	// Population is nil unless several agents take their steps together.
+	Population *Population
 
 	z           []*table.Column // the states and then the inputs
 	spread      []float64       // the usual distance of each of z from its centre
@@ -84,6 +86,7 @@ func stages() []stage {
 		{finding.Spike, (*Log).findIdlePulses},
 		{finding.Delay, (*Log).findInputDelay},
 		{finding.Delay, (*Log).findInputLatency},
+		{finding.Coupling, (*Log).followPopulation},
 		{"", (*Log).testDynamics},
 	}
 }

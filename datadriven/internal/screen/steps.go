@@ -34,24 +34,44 @@ func (l *Log) Step(dst []float64, i int) bool {
 type steps struct {
 	rows           []int
 	z, rates, past *dense.Matrix
+	mean           *dense.Matrix // what z lacks of the rows themselves, or nil
 }
 
 // stepsWithPast returns a sample of them, or nil if there are too few.
-func (l *Log) stepsWithPast() *steps {
+func (l *Log) stepsWithPast() *steps { return l.sampleSteps(false) }
+
+// sampleSteps is stepsWithPast for the rows, or for their deviations from the population's mean.
+func (l *Log) sampleSteps(ofDeviations bool) *steps {
 	lags := []int{1, 2, 4}
 	w, n, d, near := &l.w, l.States, l.Variables(), l.distance()
 	reach := near + slices.Max(lags) + max(l.inputDelay, 0) + 1
-	rows := l.sample(sampleRows, func(i int) bool { return l.surrounded(i, reach, 1+max(-l.inputDelay, 0)) })
+	rows := l.sample(sampleRows, func(i int) bool {
+		sound := l.surrounded(i, reach, 1+max(-l.inputDelay, 0))
+		for k := i - near - slices.Max(lags); sound && ofDeviations && k <= i; k++ {
+			sound = l.hasOwnStep(k)
+		}
+		return sound
+	})
 	if len(rows) < rowsPerColumn*len(lags)*d {
 		return nil
 	}
 	fillZ := func(dst []float64, i int) {
+		if ofDeviations {
+			l.Deviation(dst, i)
+			return
+		}
 		l.Step(dst, i)
 		for j, centre := range l.Centre {
 			dst[j] -= centre
 		}
 	}
 	s := &steps{rows: rows}
+	if ofDeviations {
+		s.mean = design(w, rows, d, func(row []float64, i int) {
+			copy(row, l.Population.Means.Row(int(l.Population.InstantOf[i])))
+			dense.AddVec(row, -1, l.Centre)
+		})
+	}
 	s.z = design(w, rows, 1+d, func(row []float64, i int) {
 		row[0] = 1
 		fillZ(row[1:], i)

@@ -39,6 +39,13 @@ func (f *DecisionFeeder) EndPath() { f.history.restart() }
 // With a pilot estimate it does for sensor noise what a stream cannot, because
 // that needs the residuals of later steps: see flush.
 type StepFeeder struct {
+	// Part says what it takes of the rows. Coupling, for the part Uncoupled, has a row for each of z̄.
+	Part     Part
+	Coupling *dense.Matrix
+
+	ofMean stepTracker // in step with the agent's own
+	mean   transition
+
 	sums             *Sums
 	pilot            *Pilot
 	tracker          stepTracker
@@ -56,7 +63,9 @@ const longestHeld = 1 << 12
 // NewStepFeeder returns a feeder of s. The pilot may be nil.
 func NewStepFeeder(s *Sums, d Distance, pilot *Pilot) *StepFeeder {
 	f := &StepFeeder{sums: s, pilot: pilot, tracker: s.newStepTracker(), run: s.newRun()}
+	f.ofMean, f.mean = s.newStepTracker(), s.newTransition()
 	f.tracker.keep(d)
+	f.ofMean.keep(d)
 	if pilot != nil {
 		f.kernel = newKernel(s.Overlap+slices.Max(d), pilot.CorrelationLength)
 		f.reversed = slices.Clone(f.kernel)
@@ -65,8 +74,11 @@ func NewStepFeeder(s *Sums, d Distance, pilot *Pilot) *StepFeeder {
 	return f
 }
 
-// Add takes the next row (x, u) of the path.
-func (f *StepFeeder) Add(group int, time float64, row []float64) {
+// Add takes the next row (x, u) of the path and, for the parts that need it, the population's mean.
+func (f *StepFeeder) Add(group int, time float64, row, mean []float64) {
+	if f.Part >= Deviations {
+		f.ofMean.push(f.sums, time, mean)
+	}
 	if f.tracker.push(f.sums, time, row) {
 		f.take()
 	}
@@ -83,12 +95,14 @@ func (f *StepFeeder) Interrupt() {
 	}
 	f.flush()
 	f.tracker.interrupt()
+	f.ofMean.interrupt()
 }
 
 // EndPath ends the path.
 func (f *StepFeeder) EndPath() {
 	f.Interrupt()
 	f.tracker.restart()
+	f.ofMean.restart()
 }
 
 func (f *StepFeeder) take() {
@@ -97,12 +111,21 @@ func (f *StepFeeder) take() {
 	}
 	t := &f.held[f.count]
 	f.tracker.take(t, f.sums)
-	if f.pilot == nil {
+	if f.Part >= Deviations {
+		f.ofMean.take(&f.mean, f.sums)
+		f.beside(t, &f.mean)
+	}
+	switch {
+	case f.pilot == nil && (f.showsNoise() || t.weight == 0):
 		f.sums.addTransition(f.group, t, &f.run)
-	} else if t.weight > 0 {
+	case f.pilot == nil:
+		f.sums.addDrift(f.group, t, &f.run)
+	case t.weight > 0:
 		f.count++
 	}
 }
+
+func (f *StepFeeder) showsNoise() bool { return f.Part == Whole || f.Part == Uncoupled }
 
 // flush files the held run. Along a run, sensor noise enters the residuals r as
 // differences, so it cancels from any smoothly weighted sum of them. Hence:
@@ -130,7 +153,7 @@ func (f *StepFeeder) flush() {
 		t := &held[k]
 		t.pastWeight *= f.pilot.taper(k) * f.pilot.taper(len(held)-k)
 		sums := s.addDrift(f.group, t, &f.run)
-		if t.pastWeight == 0 || k+s.Overlap+1 >= len(held) {
+		if !f.showsNoise() || t.pastWeight == 0 || k+s.Overlap+1 >= len(held) {
 			continue
 		}
 		later, earlier := min(len(kernel), len(held)-1-k), min(len(kernel), k)

@@ -39,17 +39,9 @@ func (s *Stream) Write(w *wire.Writer) {
 			d.factor.write(w)
 			d.moments.write(w)
 		}
-		for _, t := range s.Groups[g].Roughness {
-			t.write(w)
-		}
+		s.Groups[g].writeRoughness(w)
 	}
-	w.Int(len(s.Buckets))
-	for _, key := range s.keys() {
-		w.Int(key)
-		for g := range Groups {
-			s.Buckets[key][g].write(w)
-		}
-	}
+	s.writeBuckets(w)
 	w.Int(len(s.paths))
 	for _, agent := range slices.Sorted(maps.Keys(s.paths)) {
 		w.Int(agent)
@@ -94,16 +86,9 @@ func ReadStream(r *wire.Reader, samples int) (s *Stream, holdsVersion1 bool) {
 			d.factor.read(r)
 			d.moments.read(r)
 		}
-		for order := range s.Groups[g].Roughness {
-			s.Groups[g].Roughness[order].read(r)
-		}
+		s.Groups[g].readRoughness(r)
 	}
-	for count := r.Int(0, maxBuckets); count > 0 && r.Err == nil; count-- {
-		b := s.bucket(r.Int(-maxBucketKey, maxBucketKey))
-		for g := range b {
-			b[g].read(r, samples)
-		}
-	}
+	s.readBuckets(r, samples)
 	for count := s.readPathCount(r, samples); count > 0 && r.Err == nil; count-- {
 		agent, p := r.Int(math.MinInt, math.MaxInt), s.newPath()
 		p.read(r, s.waitingSamples())
@@ -113,6 +98,37 @@ func ReadStream(r *wire.Reader, samples int) (s *Stream, holdsVersion1 bool) {
 		s.completeVersion1()
 	}
 	return s, holdsVersion1
+}
+
+func (g *groupSums) writeRoughness(w *wire.Writer) {
+	for _, t := range g.Roughness {
+		t.write(w)
+	}
+}
+
+func (g *groupSums) readRoughness(r *wire.Reader) {
+	for order := range g.Roughness {
+		g.Roughness[order].read(r)
+	}
+}
+
+func (s *Sums) writeBuckets(w *wire.Writer) {
+	w.Int(len(s.Buckets))
+	for _, key := range s.keys() {
+		w.Int(key)
+		for g := range Groups {
+			s.Buckets[key][g].write(w)
+		}
+	}
+}
+
+func (s *Sums) readBuckets(r *wire.Reader, samples int) {
+	for count := r.Int(0, maxBuckets); count > 0 && r.Err == nil; count-- {
+		b := s.bucket(r.Int(-maxBucketKey, maxBucketKey))
+		for g := range b {
+			b[g].read(r, samples)
+		}
+	}
 }
 
 func (s *Stream) readPathCount(r *wire.Reader, samples int) int {

@@ -19,6 +19,8 @@ type Stream struct {
 	// Period, if not zero, is the step of the clock that stamped the samples.
 	Period float64
 	Sketch Sketch
+	// Population is nil, unless some of the samples came from a log in memory whose agents step together.
+	Population *Population
 
 	paths   map[int]*path // by agent
 	started int           // paths so far, merged ones included
@@ -158,6 +160,12 @@ func (s *Stream) Settled() *Sums {
 // Merge adds the samples of another stream of the same shape. Its paths count as ended.
 func (s *Stream) Merge(other *Stream) {
 	s.Sums.Merge(other.Settled(), s.started%Groups)
+	if other.Population != nil {
+		if s.Population == nil {
+			s.Population = NewPopulation(s.Sums)
+		}
+		s.Population.Merge(other.Population, s.started%Groups)
+	}
 	s.Sketch.merge(&other.Sketch)
 	s.started += other.started
 }

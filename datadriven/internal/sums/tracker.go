@@ -52,6 +52,7 @@ type transition struct {
 	z, instruments     []float64
 	rate, previous     []float64 // Δx/h, for this step and the one before
 	rise               []float64 // see driftColumns
+	values             []float64 // all of those
 }
 
 // newTransition returns one whose slices share one array.
@@ -59,7 +60,7 @@ func (l *Layout) newTransition() transition {
 	instruments := l.Instrument.Past.Through(l.Instrument.Recent).Size
 	memory := make([]float64, l.Variables()+instruments+2*l.States+l.Inputs)
 	var c regress.ColumnCount
-	return transition{z: c.Next(l.Variables()).Of(memory), instruments: c.Next(instruments).Of(memory),
+	return transition{values: memory, z: c.Next(l.Variables()).Of(memory), instruments: c.Next(instruments).Of(memory),
 		rate: c.Next(l.States).Of(memory), previous: c.Next(l.States).Of(memory), rise: c.Next(l.Inputs).Of(memory)}
 }
 
