@@ -52,6 +52,7 @@ const (
 	KindOptimality  Kind = "optimality"  // gains that no allowed cost makes optimal
 	KindPrecision   Kind = "precision"   // intervals that are wide, or missing
 	KindSensitivity Kind = "sensitivity" // weights of which the gains say little
+	KindAmbiguity   Kind = "ambiguity"   // several observers and gains that fit a log of outputs
 )
 
 // Detectors returns the kinds that can be turned off.
@@ -76,7 +77,7 @@ const (
 // Finding is something that a detector saw in a log, or that holds of a result.
 type Finding struct {
 	Kind Kind
-	// Log is "expert" or "probe", and Column the name of a state or an input. Either is empty if the finding has none.
+	// Log is "expert", "probe" or "validation", and Column the name of a state or an input. Either is empty if the finding has none.
 	Log, Column string
 	// Times has the start and end of up to 100 stretches of time that it concerns. It is empty for the whole log.
 	Times [][2]float64

@@ -14,11 +14,13 @@ import (
 )
 
 // Model is a system, in deviations from its set point. Identify returns one, and
-// Settings take one that is known, of which they read System, Discrete and Step.
+// Settings take one that is known, of which they read System, H, Discrete and Step.
 type Model struct {
 	// System has as many noise channels as the data can tell apart. They are
 	// determined only as a whole, through the covariance that they give.
 	stochlq.System
+	// H gives the sensors y = Hx of a known model, for LearnFromOutputs.
+	H mat.Matrix
 	// Metric suits an Accumulator for further logs of this system.
 	Metric *mat.SymDense
 	// Warnings are the sentences of the Findings, but for those that only leave samples out.
@@ -93,10 +95,12 @@ func identifyAlone(ctx context.Context, probe *Accumulator, discrete bool) (*Mod
 	return model, nil
 }
 
+// widestStepSpread is the relative standard deviation of steps for which one map can stand.
+const widestStepSpread = 0.15
+
 // needRegularStep refuses a log whose steps vary too much for one map to stand for them.
 func needRegularStep(name string, log *sums.Sums) error {
-	const widestSpread = 0.15
-	if step, spread := log.Step(); spread > widestSpread {
+	if step, spread := log.Step(); spread > widestStepSpread {
 		return arg.Invalid("Discrete", "needs a regular step, but those of %s vary by %s around %.3g", name, finding.Percent(spread), step)
 	}
 	return nil

@@ -2,6 +2,7 @@ package datadriven
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 
@@ -15,11 +16,17 @@ import (
 	"github.com/stochlq/stochlq/riccati"
 )
 
-// adoptModel checks the known model against the expert's log, and places it in the log's coordinates.
+// adoptModel takes the known model for the system.
 func (l *learning) adoptModel() error {
+	_, err := l.fitModel()
+	return err
+}
+
+// fitModel checks the known model against the expert's log, and places it in the log's coordinates.
+func (l *learning) fitModel() (*estimate.KnownSystem, error) {
 	given, err := l.loadModel()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	logStep, _ := l.shown.Step()
 	discrete, step := l.Discrete || l.Model.Discrete, logStep
@@ -35,7 +42,7 @@ func (l *learning) adoptModel() error {
 		fit = l.fitKnown(given, cmp.Or(step, 1))
 	default:
 		if fit, err = l.fitSampled(given, logStep); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	l.judgeModel(fit)
@@ -44,7 +51,7 @@ func (l *learning) adoptModel() error {
 	var whole estimate.Estimate
 	err = fit.Fit(&whole, sums.AllGroups)
 	l.system, l.model, l.balance = fit, &Model{System: whole.System, Discrete: discrete, Step: step}, whole.Balance
-	return err
+	return fit, err
 }
 
 // loadModel checks the sizes of the known model. It may lack trailing states that are integrals.
@@ -114,8 +121,17 @@ func (l *learning) fitSampled(given *plant.System, step float64) (*estimate.Know
 			Text:      "the model is not marked Discrete, but fits the log only as a one-step map, and is taken as one"})
 		return asMap, nil
 	}
+	held, err := sample(l.ctx, given, step)
+	if err != nil {
+		return nil, err
+	}
+	return l.fitKnown(held, step), nil
+}
+
+// sample returns the map of a continuous plant over a step, with its input held.
+func sample(ctx context.Context, given *plant.System, step float64) (*plant.System, error) {
 	var sampled riccati.Sampled
-	if err := new(riccati.Sampler).SampleToContext(l.ctx, &sampled, riccati.Problem{System: arg.ExportSystem(given)}, step); err != nil {
+	if err := new(riccati.Sampler).SampleToContext(ctx, &sampled, riccati.Problem{System: arg.ExportSystem(given)}, step); err != nil {
 		return nil, fmt.Errorf("in sampling the model: %w", err)
 	}
 	loader, held := arg.Loader{W: new(dense.Workspace)}, new(plant.System)
@@ -123,7 +139,7 @@ func (l *learning) fitSampled(given *plant.System, step float64) (*estimate.Know
 	if loader.Err != nil {
 		return nil, fmt.Errorf("in sampling the model: %w", loader.Err)
 	}
-	return l.fitKnown(held, step), nil
+	return held, nil
 }
 
 // fitAtOtherStep fits a map over the step of the expert's design to a log at another one, by way of its matrix logarithm.

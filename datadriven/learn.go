@@ -84,6 +84,12 @@ type Result struct {
 	Stretches []Stretch
 	// Names are those of the states and then the inputs.
 	Names []string
+
+	// Observer is nil unless the result is of LearnFromOutputs. Alternatives are then up to 100 other answers that have weights, the more plausible first.
+	Observer     *Observer
+	Alternatives []Alternative
+	// Validation is nil until the caller stores one of Validate here, for WriteReport.
+	Validation *Validation
 }
 
 // Learn returns weights for which the expert's behaviour is optimal.
@@ -117,16 +123,25 @@ func (s *Settings) check(expert, probe *Accumulator) error {
 	}
 	shown, probed := expert.stream, cmp.Or(probe, expert).stream
 	switch {
+	case probe != nil && s.Model != nil:
+		return arg.Invalid("Model", "is given together with a probe log")
+	case s.Model != nil && !arg.Absent(s.Model.H):
+		return arg.Invalid("Model", "has H, but Learn takes logs of the whole state: use LearnFromOutputs")
+	case shown.States != probed.States || shown.Inputs != probed.Inputs:
+		return arg.Invalid("probe", "has %d states and %d inputs, but the expert has %d and %d", probed.States, probed.Inputs, shown.States, shown.Inputs)
+	}
+	return s.checkOwn()
+}
+
+// checkOwn checks what does not depend on a log.
+func (s *Settings) checkOwn() error {
+	switch {
 	case !(s.Confidence >= 0 && s.Confidence < 1):
 		return arg.Invalid("Confidence", "is %v, want a level between 0 and 1", s.Confidence)
 	case !(s.Discount >= 0 && dense.Finite(s.Discount)):
 		return arg.Invalid("Discount", "is %v, want a finite number of at least 0", s.Discount)
 	case s.Iteration != nil && (s.Diagonal != nil || s.Known != nil || s.SemidefiniteQ || s.Prior != nil):
 		return arg.Invalid("Iteration", "cannot be combined with structure or a prior")
-	case probe != nil && s.Model != nil:
-		return arg.Invalid("Model", "is given together with a probe log")
-	case shown.States != probed.States || shown.Inputs != probed.Inputs:
-		return arg.Invalid("probe", "has %d states and %d inputs, but the expert has %d and %d", probed.States, probed.Inputs, shown.States, shown.Inputs)
 	}
 	return nil
 }
@@ -179,13 +194,10 @@ func (l *learning) run() error {
 
 	n := l.shown.States
 	l.units = units{l.policy.Scales[:n], l.policy.Scales[n:]}
-	weights, err := l.chooseWeights()
-	if err != nil {
-		return l.explain(err)
+	if err := l.findWeights(); err != nil {
+		return err
 	}
 	r := &l.result
-	r.Result, r.Expert, r.System, r.Discrete, r.Step = *weights, l.feedback, l.model.System, l.model.Discrete, l.model.Step
-	r.AdditiveNoise, r.SensorNoise, r.Discount = l.model.AdditiveNoise, l.model.SensorNoise, l.Discount
 	for j := range l.shown.Variables() {
 		r.Names = append(r.Names, l.shown.Name(j))
 	}
@@ -194,6 +206,24 @@ func (l *learning) run() error {
 		r.LeftOut = append(r.LeftOut, omissions("probe", l.probe.account)...)
 	}
 	l.findSetPoints()
+	return l.conclude()
+}
+
+// findWeights starts the result, once the gains and the system are known.
+func (l *learning) findWeights() error {
+	weights, err := l.chooseWeights()
+	if err != nil {
+		return l.explain(err)
+	}
+	r := &l.result
+	r.Result, r.Expert, r.System, r.Discrete, r.Step = *weights, l.feedback, l.model.System, l.model.Discrete, l.model.Step
+	r.AdditiveNoise, r.SensorNoise, r.Discount = l.model.AdditiveNoise, l.model.SensorNoise, l.Discount
+	return nil
+}
+
+// conclude gives the result its intervals and its verdict.
+func (l *learning) conclude() error {
+	r := &l.result
 	if l.rateGains(); r.KRadius != nil {
 		l.rateWeights()
 	}

@@ -43,6 +43,8 @@ type Log struct {
 	Integrals []int
 	// Parts describes the Parts of the samples. After the first, a sample may lack them.
 	Parts []Part
+	// References describes further Parts of the samples, which follow those. Only LearnFromOutputs reads them.
+	References []Reference
 	// NoScreen turns off some of the Detectors, here and in what is learnt from the log.
 	NoScreen []Kind
 
@@ -61,6 +63,14 @@ type Part struct {
 	Factor float64
 	// Limit, if not zero, says that it saturates at ±Limit. Otherwise any limits are found.
 	Limit float64
+}
+
+// Reference is a signal that was taken from a sensor to make an output, such as the goal in "position − goal".
+type Reference struct {
+	Name string
+	// It enters the output of this number, counting from 0, times Factor.
+	Output int
+	Factor float64
 }
 
 // MaxLogNumbers bounds the numbers in a Log, where each sample counts five more than it has. Accumulate
@@ -156,8 +166,13 @@ func (l *Log) description() (d screen.Description, err error) {
 	switch {
 	case slices.ContainsFunc(l.Integrals, func(j int) bool { return j < 0 || j >= d.States }):
 		return d, arg.Invalid("Integrals", "is %v, but the states count from 0 to %d", l.Integrals, d.States-1)
-	case len(l.Parts) != l.parts:
-		return d, arg.Invalid("Parts", "describes %d signals, but the samples have %d", len(l.Parts), l.parts)
+	case len(l.Parts)+len(l.References) != l.parts:
+		return d, arg.Invalid("Parts", "describes %d signals, with any References, but the samples have %d", len(l.Parts)+len(l.References), l.parts)
+	}
+	for _, r := range l.References {
+		if r.Output < 0 || r.Output >= d.States || !dense.Finite(r.Factor) {
+			return d, arg.Invalid("References", "has %+v, want one of the outputs and a finite factor", r)
+		}
 	}
 	for _, p := range l.Parts {
 		if p.Input < 0 || p.Input >= d.Inputs || !dense.Finite(p.Factor) || p.Factor == 0 || !(p.Limit >= 0) {
@@ -181,6 +196,9 @@ func (l *Log) columns() (list []table.Column) {
 	}
 	for _, p := range l.Parts {
 		list = append(list, table.Column{Name: p.Name, Role: table.Part, Input: p.Input, Factor: p.Factor, Limit: p.Limit})
+	}
+	for _, r := range l.References {
+		list = append(list, table.Column{Name: r.Name, Role: table.Reference, Input: r.Output, Factor: r.Factor})
 	}
 	return list
 }
@@ -233,12 +251,18 @@ func (l *Log) Accumulate(ctx context.Context) (*Accumulator, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Accumulator{samples: l.Samples(), stream: feed(arg.Context(ctx), screened), account: screened.Account, findings: screened.Findings,
-		off: screened.Off, stretches: screened.Stretches(), integrands: screened.Integrands}
+	a := l.accumulate(arg.Context(ctx), screened)
 	if err := screened.Err(); err != nil {
 		return nil, err
 	}
+	return a, nil
+}
+
+// accumulate returns the sums of l once it is screened. They are of no use if the context is done.
+func (l *Log) accumulate(ctx context.Context, screened *screen.Log) *Accumulator {
+	a := &Accumulator{samples: l.Samples(), stream: feed(ctx, screened), account: screened.Account, findings: screened.Findings,
+		off: screened.Off, stretches: screened.Stretches(), integrands: screened.Integrands}
 	a.stream.Names = slices.Clone(l.Names[:min(len(l.Names), l.shape.Variables())])
 	a.adoptShape()
-	return a, nil
+	return a
 }

@@ -8,57 +8,57 @@ import (
 
 	"github.com/stochlq/stochlq/datadriven/internal/estimate"
 	"github.com/stochlq/stochlq/datadriven/internal/finding"
-	"github.com/stochlq/stochlq/datadriven/internal/screen"
 	"github.com/stochlq/stochlq/internal/arg"
 	"gonum.org/v1/gonum/mat"
 )
 
-// WriteReport writes a page that shows the fit of a result of Learn to the logs that it
+// WriteReport writes a page that shows the fit of a result to the logs that it
 // came from, of which probe may be nil. The page has the verdict and the findings, the weights with
-// their intervals, the logged input over the policy's, the one-step prediction of each
+// their intervals, any Observer and Validation, the logged input over the policy's, the one-step prediction of each
 // state, and the residuals over time, with the findings marked. It is one HTML file under 2 MB, with no
 // scripts, in which the logs' Names stay text.
 func (r *Result) WriteReport(ctx context.Context, w io.Writer, expert, probe *Log) error {
-	switch {
-	case w == nil:
+	if w == nil {
 		return arg.Invalid("the writer", "is nil")
-	case expert == nil:
-		return arg.Invalid("expert", "is nil")
-	case r == nil || r.Expert.Offset == nil:
-		return arg.Invalid("Result", "was not made by Learn")
 	}
-	shown, err := r.inspectMatching(ctx, "expert", expert)
-	probed := shown
-	if err == nil && probe != nil {
-		probed, err = r.inspectMatching(ctx, "probe", probe)
-	}
-	if err != nil {
+	if err := cmp.Or(r.checkLog("expert", expert), r.checkLog("probe", cmp.Or(probe, expert))); err != nil {
 		return err
 	}
-
 	p := newReportPage(r, expert)
 	p.summary()
 	p.weights()
+	p.observer()
 	p.stretches()
-	p.policy(shown)
-	if probe == nil {
-		err = p.system(ctx, "expert", probed)
-	} else {
-		err = p.system(ctx, "probe", probed)
+	p.validation()
+	compare := p.compareStates
+	if r.Observer != nil {
+		compare = p.compareOutputs
 	}
-	if err := cmp.Or(err, shown.Err()); err != nil {
-		return err
+	if err := compare(arg.Context(ctx), expert, probe); err != nil {
+		return exported(err)
 	}
 	p.account()
-	_, err = io.WriteString(w, p.String())
+	_, err := io.WriteString(w, p.String())
 	return err
 }
 
-func (r *Result) inspectMatching(ctx context.Context, name string, log *Log) (*screen.Log, error) {
-	if m, n := r.K.Dims(); log.shape.States != n || log.shape.Inputs != m {
-		return nil, arg.Invalid(name, "has %d states and %d inputs, but the result has %d and %d", log.shape.States, log.shape.Inputs, n, m)
+// checkLog refuses a log with a name that has other columns than the result's.
+func (r *Result) checkLog(name string, log *Log) error {
+	switch {
+	case log == nil:
+		return arg.Invalid(name, "is nil")
+	case r == nil || r.Expert.Offset == nil:
+		return arg.Invalid("Result", "was not made by Learn")
 	}
-	return log.inspect(ctx)
+	m, n := r.K.Dims()
+	signals := "states"
+	if r.Observer != nil {
+		n, signals = len(r.Observer.Outputs), "outputs"
+	}
+	if log.shape.States != n || log.shape.Inputs != m {
+		return arg.Invalid(name, "has %d %s and %d inputs, but the result has %d and %d", log.shape.States, signals, log.shape.Inputs, n, m)
+	}
+	return nil
 }
 
 // WriteRefusalReport writes a page like that of Result.WriteReport for an error of Learn: the error, the
@@ -85,7 +85,7 @@ func WriteRefusalReport(ctx context.Context, w io.Writer, refusal error, expert 
 	} else {
 		r.Expert.K = mat.NewDense(shown.Inputs, shown.States, nil)
 	}
-	p.policy(shown)
+	p.policy(shown, shown.CompareInputs(jointGains(r.Expert.Policy)))
 	if err := shown.Err(); err != nil {
 		return err
 	}

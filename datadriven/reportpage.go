@@ -14,15 +14,16 @@ import (
 	"github.com/stochlq/stochlq/datadriven/internal/screen"
 	"github.com/stochlq/stochlq/datadriven/internal/table"
 	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/equation/plant"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
-	"github.com/stochlq/stochlq/riccati"
 	"gonum.org/v1/gonum/mat"
 )
 
 type reportPage struct {
 	report.Page
 	*Result
-	names, states, inputs []string
+	// names are those of the log's columns: the states or the outputs, which are the logged, and then the inputs.
+	names, logged, states, inputs []string
 }
 
 func newReportPage(r *Result, expert *Log) *reportPage {
@@ -30,7 +31,10 @@ func newReportPage(r *Result, expert *Log) *reportPage {
 	for j := range expert.shape.Variables() {
 		p.names = append(p.names, expert.shape.NameAmong(expert.Names, j))
 	}
-	p.states, p.inputs = p.names[:expert.shape.States], p.names[expert.shape.States:]
+	p.logged, p.inputs = p.names[:expert.shape.States], p.names[expert.shape.States:]
+	if p.states = p.logged; r.Observer != nil {
+		p.states = r.Names[:len(r.Names)-len(p.inputs)]
+	}
 	return p
 }
 
@@ -103,6 +107,8 @@ func (p *reportPage) weights() {
 	p.Row(func() {
 		p.matrix("K", p.inputs, p.states, p.K, p.KRadius)
 		p.matrix("KBar", p.inputs, p.states, p.KBar, p.KBarRadius)
+		p.matrix("ABar", p.states, p.states, p.System.ABar, nil)
+		p.matrix("BBar", p.states, p.inputs, p.System.BBar, nil)
 		if rest := slices.Concat(p.SetPoint, p.SetInput); len(rest) == len(p.names) {
 			var radii *mat.Dense
 			if both := slices.Concat(p.SetPointRadius, p.SetInputRadius); len(both) == len(rest) {
@@ -133,35 +139,121 @@ func (p *reportPage) stretches() {
 	p.Table(rows)
 }
 
-func (p *reportPage) policy(log *screen.Log) {
-	gains := arg.FromMatrix(p.Expert.K)
-	if !arg.Absent(p.Expert.KBar) {
-		gains = regress.SideBySide(new(dense.Workspace), gains, arg.FromMatrix(p.Expert.KBar))
-	}
+// policy draws a comparison of a log's inputs.
+func (p *reportPage) policy(log *screen.Log, inputs screen.Comparison) {
 	p.Heading(2, "The expert's input")
 	p.Paragraph("The policy, with any lag and moving reference that were found, should follow the log, and leave a residual without a pattern.")
 	p.Legend("logged", "the fitted policy's")
-	p.charts("expert", log, p.inputs, log.CompareInputs(gains))
+	p.charts("expert", log, p.inputs, inputs)
+}
+
+// predictions draws a comparison of the steps of the log with a name.
+func (p *reportPage) predictions(name string, log *screen.Log, steps screen.Comparison) {
+	p.Heading(2, "One-step predictions, in the "+name+" log")
+	p.Paragraph("Each signal's change over a step. Sensor noise shows as a negative autocorrelation at the first lag or two; a lasting one holds something that the system lacks.")
+	p.Legend("logged", "predicted")
+	p.charts(name, log, p.logged, steps)
+}
+
+func (p *reportPage) compareOutputs(ctx context.Context, expert, probe *Log) error {
+	if probe != nil {
+		return arg.Invalid("probe", "is given, but the result is of outputs and a model")
+	}
+	log, replay, err := p.replay(ctx, expert, p.Expert.K)
+	if err != nil {
+		return err
+	}
+	p.policy(log, replay.Inputs)
+	p.predictions("expert", log, replay.Steps)
+	return ctx.Err()
+}
+
+func (p *reportPage) compareStates(ctx context.Context, expert, probe *Log) error {
+	log, err := expert.inspect(ctx)
+	if err != nil {
+		return err
+	}
+	p.policy(log, log.CompareInputs(jointGains(p.Expert.Policy)))
+	if probe == nil {
+		return p.system(ctx, "expert", log)
+	}
+	if log, err = probe.inspect(ctx); err != nil {
+		return err
+	}
+	return p.system(ctx, "probe", log)
+}
+
+func (p *reportPage) observer() {
+	o := p.Observer
+	if o == nil {
+		return
+	}
+	p.Heading(2, "The observer")
+	text := "The expert acts on an estimate that has the latest sample."
+	if o.Predicts {
+		text = "The expert acts on a prediction, without the latest sample."
+	}
+	if o.W != nil {
+		text += " Its gain M is Kalman's for the noises W and V."
+	}
+	p.Paragraph(text)
+	p.Row(func() {
+		p.matrix("M", p.states, p.logged, o.M, o.MRadius)
+		p.matrix("W", p.states, p.states, o.W, nil)
+		p.matrix("V", p.logged, p.logged, o.V, nil)
+	})
+	const mostShown = 4
+	for k, other := range p.Alternatives[:min(len(p.Alternatives), mostShown)] {
+		p.Heading(3, fmt.Sprintf("Alternative %d of %d", k+1, len(p.Alternatives)))
+		p.Row(func() {
+			p.matrix("Q", p.states, p.states, other.Q, nil)
+			p.matrix("K", p.inputs, p.states, other.K, nil)
+			p.matrix("M", p.states, p.logged, other.M, nil)
+		})
+	}
+}
+
+func (p *reportPage) validation() {
+	v := p.Validation
+	if v == nil {
+		return
+	}
+	p.Heading(2, "On a log that it has not seen")
+	p.Paragraph(fmt.Sprintf("From the states of its %d samples, the learner's expected cost is %s, and the expert's %s.", v.Samples, report.Number(v.LearnerCost, 6), report.Number(v.ExpertCost, 6)))
+	inputs := [][]string{{"input", "variance that the learner's policy explains"}}
+	for j, share := range v.InputExplained[:min(len(v.InputExplained), len(p.inputs))] {
+		inputs = append(inputs, []string{p.inputs[j], report.Number(100*share, 6) + "%"})
+	}
+	p.Table(inputs)
+	steps := [][]string{{"signal", "its steps that the system misses", "that a fit to that log misses"}}
+	for j, share := range v.StepError[:min(len(v.StepError), len(v.LeastStepError), len(p.logged))] {
+		steps = append(steps, []string{p.logged[j], finding.Percent(share), finding.Percent(v.LeastStepError[j])})
+	}
+	p.Table(steps)
+	p.List(warningsOf(v.Findings), verdictOf(v.Findings) == Doubtful)
 }
 
 func (p *reportPage) system(ctx context.Context, name string, log *screen.Log) error {
-	held := stochlq.System{A: p.System.A, B: p.System.B}
+	loader, held := arg.Loader{W: new(dense.Workspace)}, new(plant.System)
+	if loader.System(held, stochlq.System{A: p.System.A, B: p.System.B, ABar: p.System.ABar, BBar: p.System.BBar}); loader.Err != nil {
+		return loader.Err
+	}
 	step := cmp.Or(p.Step, 1)
 	if !p.Discrete {
-		var sampled riccati.Sampled
-		if err := new(riccati.Sampler).SampleToContext(ctx, &sampled, riccati.Problem{System: held}, step); err != nil {
-			return arg.Context(ctx).Err() // A system that overflows within a step has no predictions to show.
+		var err error
+		if held, err = sample(ctx, held, step); err != nil {
+			return ctx.Err() // A system that overflows within a step has no predictions to show.
 		}
-		held = sampled.Problem().System
 	}
-	w := new(dense.Workspace)
-	change := w.Transposed(regress.SideBySide(w, arg.FromMatrix(held.A), arg.FromMatrix(held.B)))
+	w := loader.W
+	change := w.Transposed(regress.SideBySide(w, held.A, held.B))
 	change.Shift(-1)
-	p.Heading(2, "One-step predictions, in the "+name+" log")
-	p.Paragraph("Each state's change over a step. Sensor noise shows as a negative autocorrelation at the first lag or two; a lasting one holds something that the system lacks.")
-	p.Legend("logged", "predicted")
-	p.charts(name, log, p.states, log.CompareSteps(change, step))
-	return nil
+	var coupling *dense.Matrix
+	if held.Coupled() {
+		coupling = w.Transposed(regress.SideBySide(w, held.ABar, held.BBar))
+	}
+	p.predictions(name, log, log.CompareSteps(change, coupling, step))
+	return ctx.Err()
 }
 
 // charts draws each signal of a comparison, against time for the longest path of the log with a name.
@@ -191,7 +283,7 @@ func (p *reportPage) marks(log, signal string, origin float64) (marks []report.M
 	for _, action := range []Action{ActionDoubted, ActionCorrected, ActionNoted, ActionLeftOut} {
 		for _, f := range p.Findings {
 			// A finding on a part of an input, or on no column, is marked on the inputs.
-			elsewhere := slices.Contains(p.names, f.Column) || slices.Contains(p.states, signal)
+			elsewhere := slices.Contains(p.names, f.Column) || slices.Contains(p.logged, signal)
 			if f.Action != action || f.Log != log || f.Column != signal && elsewhere {
 				continue
 			}

@@ -27,14 +27,7 @@ type Stretch struct {
 func (l *learning) findSetPoints() {
 	r, n := &l.result, l.shown.States
 	whole := estimate.Estimate{Gains: l.policy.Gains, Balance: l.balance}
-	rest := func(e *estimate.Estimate) []float64 { return e.Balance.Rest(e.Gains) }
-	if z := rest(&whole); z != nil {
-		r.SetPoint, r.SetInput = z[:n:n], z[n:]
-		if errors := l.knife.StandardErrors(rest); errors != nil {
-			radii := l.radii(errors)
-			r.SetPointRadius, r.SetInputRadius = radii[:n:n], radii[n:]
-		}
-	}
+	l.setRest(&whole, n, func(e *estimate.Estimate) []float64 { return e.Balance.Rest(e.Gains) })
 	for _, s := range l.expert.stretches {
 		if l.ctx.Err() == nil {
 			r.Stretches = append(r.Stretches, l.placeStretch(s, &whole))
@@ -48,6 +41,19 @@ func (l *learning) findSetPoints() {
 			Text: fmt.Sprintf("an actuator is on its limit in %s of the expert's samples, so the set point is only the mean around which the plant moved", finding.Percent(share))})
 		mean := l.shown.Mean()
 		r.SetPoint, r.SetInput, r.SetPointRadius, r.SetInputRadius = mean[:n:n], mean[n:], nil, nil
+	}
+}
+
+// setRest sets the set point, of n elements, and the set input, from a function that gives both for an estimate, or nil.
+func (l *learning) setRest(whole *estimate.Estimate, n int, rest func(e *estimate.Estimate) []float64) {
+	r, z := &l.result, rest(whole)
+	if z == nil {
+		return
+	}
+	r.SetPoint, r.SetInput = z[:n:n], z[n:]
+	if errors := l.knife.StandardErrors(rest); errors != nil {
+		radii := l.radii(errors)
+		r.SetPointRadius, r.SetInputRadius = radii[:n:n], radii[n:]
 	}
 }
 

@@ -59,11 +59,13 @@ func fitSystem(ctx context.Context, name string, log *Accumulator, task estimate
 	task.Name = "the " + name + " log"
 	scopes := []finding.Scope{finding.OfSystem, finding.OfEstimatedSystem}
 	var population *estimate.Population // nil if the agents can be taken one by one
+	var bends finding.List
 	if p := log.stream.Population; p != nil {
 		population = estimate.ExaminePopulation(ctx, task, p)
+		bends = population.Findings
 		if population.Coupling.Fails() {
 			scopes = append(scopes, finding.OfCoupledSystem)
-		} else if !p.SharesNoise {
+		} else if !p.SharesNoise || bends != nil {
 			population = nil
 		}
 	}
@@ -83,6 +85,7 @@ func fitSystem(ctx context.Context, name string, log *Accumulator, task estimate
 
 	fit, err := estimate.FitSystem(ctx, task)
 	estimator, found, whole := estimate.Estimator(fit), fit.Findings, estimate.Estimate{System: fit.System}
+	found.Add(bends...)
 	if err == nil && population != nil {
 		population.Complete(ctx, task, fit, extra)
 		// The agents' own steps are not independent, as their tests assume.

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/datadriven/internal/estimate"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati"
@@ -137,4 +138,27 @@ func restoreGiven(r *inverse.Result, s inverse.Settings) {
 	for _, e := range s.Known {
 		[...]*mat.SymDense{inverse.Q: r.Q, inverse.R: r.R, inverse.QGamma: r.QGamma}[e.Weight].SetSym(e.Row, e.Col, e.Value)
 	}
+}
+
+// gainSize returns the norm of a gain in these units.
+func (u units) gainSize(k *dense.Matrix) float64 {
+	own := k.Clone()
+	own.ScaleRowsCols(u.inverse().inputs, u.states)
+	return own.Norm()
+}
+
+// distance returns that of a gain from another, relative to the other's size.
+func (u units) distance(k, other *dense.Matrix) float64 {
+	difference := k.Clone()
+	difference.Add(-1, other)
+	return dense.Ratio(u.gainSize(difference), u.gainSize(other))
+}
+
+// gainError returns the standard error of a jackknife's gain k, relative to its size, or 0 if it has none.
+func (u units) gainError(knife *estimate.Jackknife, k *dense.Matrix) float64 {
+	errors := knife.StandardErrors(func(e *estimate.Estimate) []float64 { return e.Gains.K.Data })
+	if errors == nil {
+		return 0
+	}
+	return dense.Ratio(u.gainSize(dense.Shape(errors, k.Rows, k.Cols)), u.gainSize(k))
 }

@@ -7,7 +7,7 @@ import (
 )
 
 func setupIdentify(flags *flag.FlagSet) action {
-	format := logFlags(flags)
+	format := logFlags(flags, false)
 	discrete := flags.Bool("discrete", false, "find the map over one step")
 	return func(c *console, operands []string) error {
 		if err := checkDistinct("identify", operands); err != nil {

@@ -20,7 +20,7 @@ type logFormat struct {
 	blank   datadriven.Log
 }
 
-func logFlags(flags *flag.FlagSet) *logFormat {
+func logFlags(flags *flag.FlagSet, withOutputs bool) *logFormat {
 	f := new(logFormat)
 	c := &f.columns
 	flags.StringVar(&c.Time, "time", "", "the time, as a column or an `expression` such as Frame/25 (default t)")
@@ -38,6 +38,9 @@ func logFlags(flags *flag.FlagSet) *logFormat {
 		}
 	}
 	flags.Func("states", "the states, as `expressions` such as pos,d(pos),i(pos-goal) or Gap#,Speed# (default x1,x2,…)", list(&c.States))
+	if withOutputs {
+		flags.Func("outputs", "in place of -states, the sensors y = Hx of an expert with an observer, as `expressions` such as pos-goal,angle", list(&c.Outputs))
+	}
 	flags.Func("inputs", "the inputs, as `expressions` such as tau-friction (default u1,u2,…)", list(&c.Inputs))
 	flags.Func("limit", "a column that saturates at ±MAX, as `COLUMN=MAX`; may be repeated", func(text string) error {
 		for _, item := range splitList(text) {
@@ -101,10 +104,20 @@ type loadedLog struct {
 	sums *datadriven.Accumulator
 }
 
-// readLog reads files whose episodes follow each other's.
+// readLog reads files whose episodes follow each other's, and accumulates them.
 func (c *console) readLog(names []string, format *logFormat, noMeanField bool) (l loadedLog, err error) {
+	if l.log, err = c.readSamples(names, format, noMeanField); err != nil {
+		return l, err
+	}
+	if l.sums, err = l.log.Accumulate(c.ctx); err != nil {
+		err = fmt.Errorf("%s: %w", strings.Join(names, ", "), err)
+	}
+	return l, err
+}
+
+func (c *console) readSamples(names []string, format *logFormat, noMeanField bool) (*datadriven.Log, error) {
 	log := format.blank
-	log.NoMeanField, l.log = noMeanField, &log
+	log.NoMeanField = noMeanField
 	for _, name := range names {
 		err := c.open(name, func(in io.Reader) error {
 			r, err := format.columns.NewReader(in)
@@ -112,23 +125,20 @@ func (c *console) readLog(names []string, format *logFormat, noMeanField bool) (
 				return err
 			}
 			// Whoever names the columns knows that there are others.
-			if ignored := r.Ignored(); len(ignored) > 0 && format.columns.States == nil {
+			if ignored := r.Ignored(); len(ignored) > 0 && format.columns.States == nil && format.columns.Outputs == nil {
 				for i, title := range ignored {
 					ignored[i] = text.Printable(title)
 				}
 				c.note("%s: ignoring the columns %s", name, strings.Join(ignored, ", "))
 			}
-			_, err = r.ReadFurther(l.log) // Its warnings come again, among the findings.
+			_, err = r.ReadFurther(&log) // Its warnings come again, among the findings.
 			return err
 		})
 		if err != nil {
-			return l, err
+			return nil, err
 		}
 	}
-	if l.sums, err = l.log.Accumulate(c.ctx); err != nil {
-		err = fmt.Errorf("%s: %w", strings.Join(names, ", "), err)
-	}
-	return l, err
+	return &log, nil
 }
 
 // putFindings prints the verdict, the findings, and the account of the samples that were not used.
@@ -151,8 +161,8 @@ func (c *console) putFindings(o *object, verdict datadriven.Verdict, findings []
 func (c *console) tell(findings []datadriven.Finding) {
 	for _, f := range findings {
 		where := ""
-		if f.Log == "probe" {
-			where = "probe log: "
+		if f.Log == "probe" || f.Log == "validation" {
+			where = f.Log + " log: "
 		}
 		switch f.Action {
 		case datadriven.ActionDoubted:

@@ -32,7 +32,7 @@ type member struct {
 
 type printable interface {
 	bool | int | float64 | [2]int | []float64 | [][]float64 | [][][]float64 | []string | []datadriven.Omission |
-		[]datadriven.Finding | []datadriven.Stretch | datadriven.Verdict
+		[]datadriven.Finding | []datadriven.Stretch | datadriven.Verdict | datadriven.Validation | []alternative
 }
 
 func put[T printable](o *object, key string, value T) {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"text/tabwriter"
 
@@ -60,6 +61,9 @@ func summarize(w io.Writer, r *datadriven.Result) {
 		}
 	}
 	table.Flush()
+	if v := r.Validation; v != nil {
+		fmt.Fprintf(w, "On the unseen log the learner explains %.4g%% of the input, and costs %.6g beside the expert's %.6g.\n", 100*slices.Min(v.InputExplained), v.LearnerCost, v.ExpertCost)
+	}
 }
 
 // withInterval writes a value to the second digit of its radius. One that is exact, beside the size of its matrix, has up to six digits.

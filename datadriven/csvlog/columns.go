@@ -31,6 +31,8 @@ type Columns struct {
 	// Agent and Episode name columns of numbers or names.
 	Agent, Episode string
 	States, Inputs []string
+	// Outputs stand in place of States, for datadriven.LearnFromOutputs. The first term of each is a sensor, and any others are its references.
+	Outputs []string
 	// Limits mark samples as saturated. A Log finds those of the inputs, and of the columns within them, by itself.
 	Limits []Limit
 	// From and To bound the time, inclusively. Each is a number in the unit of Time. For
@@ -40,6 +42,14 @@ type Columns struct {
 	// Stamps settles times that could be read in two ways. It is "hh:mm" or "mm:ss" for a clock with two
 	// fields, "ymd", "dmy" or "mdy" for the order of a date, or "number" for times such as 20240305 that are no dates.
 	Stamps string
+}
+
+// stateFlag returns the flag that gave the states, once any outputs have taken their place.
+func (c *Columns) stateFlag() string {
+	if len(c.Outputs) > 0 {
+		return "outputs"
+	}
+	return "states"
 }
 
 // Limit says that a column saturates at ±Max.
@@ -57,6 +67,7 @@ type binding struct {
 	// members has one element, or in a table with columns for each agent, one for each.
 	members []member
 	wide    bool
+	outputs bool     // stand for the states
 	names   []string // of the states and inputs, if they are not the default
 }
 
@@ -107,7 +118,7 @@ func (c *Columns) bind(t *titles, meanNames []string) (*binding, *headerError) {
 		b.standard[name] = append(b.standard[name], i)
 	}
 
-	bound := &binding{titles: t, time: b.timeOf(c.Time), agent: b.label(c.Agent, "agent"), episode: b.label(c.Episode, "episode")}
+	bound := &binding{titles: t, outputs: len(c.Outputs) > 0, time: b.timeOf(c.Time), agent: b.label(c.Agent, "agent"), episode: b.label(c.Episode, "episode")}
 	var states, inputs, means []expression
 	if c.States == nil {
 		states = b.numbered("x", "states", max(1, len(b.standard["x"])))
@@ -239,7 +250,7 @@ func (b *binder) findMembers(bound *binding, c *Columns, states, inputs, means [
 			requests, bound.wide = append(requests, r), bound.wide || r.template
 		}
 	}
-	ask("states", c.States...)
+	ask(c.stateFlag(), c.States...)
 	ask("inputs", c.Inputs...)
 	for _, limit := range c.Limits {
 		ask("limit", limit.Column)

@@ -41,3 +41,18 @@ func (r *Reader) integrals() (states []int) {
 	}
 	return states
 }
+
+// findReferences returns the terms of the outputs after the first of each, and the position of each in a raw row.
+func (r *Reader) findReferences() (references []datadriven.Reference, positions []int) {
+	position := 0
+	for j := 0; j < r.n && r.outputs; j++ {
+		for k, t := range r.members[0].variables[j].terms {
+			if k > 0 && t.factor != 0 {
+				references = append(references, datadriven.Reference{Name: printable(r.titles.list[t.column]), Output: j, Factor: t.factor})
+				positions = append(positions, position)
+			}
+			position++
+		}
+	}
+	return references, positions
+}

@@ -97,14 +97,18 @@ func (in *intake) prepare() error {
 		log.Integrals = in.integrals()
 	}
 	parts, positions := in.findParts()
+	references, further := in.findReferences()
 	if log.Samples() == 0 {
-		log.Parts = parts
+		log.Parts, log.References = parts, references
+	}
+	if len(references) != len(log.References) {
+		return arg.Invalid("log", "already holds samples with other References")
 	}
 	alike := func(p, q datadriven.Part) bool {
 		return p.Input == q.Input && p.Factor == q.Factor && p.Limit == q.Limit
 	}
 	if slices.EqualFunc(log.Parts, parts, alike) {
-		in.partsAt = positions
+		in.partsAt = append(positions, further...)
 	} else {
 		in.delegated = nil
 	}

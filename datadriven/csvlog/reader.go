@@ -80,7 +80,12 @@ func (c Columns) NewReader(r io.Reader) (*Reader, error) {
 	if r == nil {
 		return nil, arg.Invalid("the reader", "is nil")
 	}
-	if len(c.States) == 0 {
+	switch {
+	case len(c.Outputs) > 0 && len(c.States) > 0:
+		return nil, arg.Invalid("Outputs", "and States are both given, but a log has one or the other")
+	case len(c.Outputs) > 0:
+		c.States = c.Outputs
+	case len(c.States) == 0:
 		c.States = nil
 	}
 	if len(c.Inputs) == 0 {

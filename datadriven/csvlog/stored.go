@@ -193,7 +193,7 @@ func (r *Reader) openStored(in io.Reader, c Columns) error {
 		several, needed bool
 	}{
 		{"time", &time, []string{"t", "time", "timestamp", "tout"}, false, true},
-		{"states", &c.States, []string{"x"}, true, true}, {"inputs", &c.Inputs, []string{"u"}, true, true}, {"states", &means, nil, true, false},
+		{c.stateFlag(), &c.States, []string{"x"}, true, true}, {"inputs", &c.Inputs, []string{"u"}, true, true}, {"states", &means, nil, true, false},
 		{"agent", &agent, []string{"agent"}, false, false}, {"episode", &episode, []string{"episode"}, false, false},
 	} {
 		given := slices.DeleteFunc(slices.Clone(*part.list), func(text string) bool { return text == "" && !part.several })

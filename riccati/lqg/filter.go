@@ -19,7 +19,7 @@ import (
 type Model struct{ A, B, H, W, V mat.Matrix }
 
 // Filter is a Kalman filter. Each tick, Update takes the sensors and Predict the input. Neither allocates, except for an error.
-// A Filter must come from NewFilter or NewVaryingFilter, and must not be used by two goroutines at once.
+// A Filter must come from NewFilter, NewVaryingFilter or NewObserver, and must not be used by two goroutines at once.
 type Filter struct {
 	// Gate is the number of standard deviations by which a reading may miss its prediction. One beyond it counts as missing, like a
 	// NaN or an infinity. Zero means 10⁸, which only keeps out such values as a failed sensor gives. A tighter gate also
@@ -29,6 +29,7 @@ type Filter struct {
 	w       dense.Workspace
 	n, m, p int
 	steady  bool
+	given   bool // The gain is, and there are no noises.
 	// step is (A, B), and state is the estimate followed by the last input.
 	step, h     *dense.Matrix
 	state, next []float64
@@ -65,6 +66,33 @@ func NewFilter(model Model) (*Filter, error) {
 	f.setRoot(f.root, arg.FromMatrix(steady.P))
 	f.setRoot(f.steadyRoot, arg.FromMatrix(steady.Innovation))
 	f.findDeviations()
+	return f, nil
+}
+
+// NewObserver returns a steady filter with a given gain M, from pole placement or from datadriven.LearnFromOutputs, and an estimate of zero:
+//
+//	x̂ ← x̂ + M(y − Hx̂).
+//
+// The model must have no W or V. Without them the filter has no Gate beyond what is finite, a covariance of zero,
+// and a LogLikelihood of NaN. A missing sensor corrects nothing. That the observer is stable is the caller's to know.
+func NewObserver(model Model, gain mat.Matrix) (*Filter, error) {
+	if !arg.Absent(model.W) || !arg.Absent(model.V) {
+		return nil, arg.Invalid("W", "or V is given, but an observer's gain does not follow them: use NewFilter")
+	}
+	f := &Filter{steady: true, given: true}
+	if err := f.load(&model); err != nil {
+		return nil, err
+	}
+	defer f.w.Release(f.fixed)
+	l := arg.Loader{W: &f.w}
+	own := l.Matrix("M", gain, f.n, f.p)
+	if l.Err != nil {
+		return nil, l.Err
+	}
+	f.gain.Copy(own)
+	for i := range f.deviations {
+		f.deviations[i] = math.Inf(1)
+	}
 	return f, nil
 }
 
@@ -144,7 +172,10 @@ func (f *Filter) setModel(model *Model) error {
 	w, l, n := &f.w, arg.Loader{W: &f.w}, f.n
 	defer w.Release(f.fixed)
 	a, b, h := l.Matrix("A", model.A, n, n), l.OrZero("B", model.B, n, f.m), l.Matrix("H", model.H, f.p, n)
-	noise, sensor := loadCovariance(&l, "W", model.W, n), l.Symmetric("V", model.V, f.p)
+	noise, sensor := loadCovariance(&l, "W", model.W, n), w.Identity(f.p)
+	if !f.given {
+		sensor = l.Symmetric("V", model.V, f.p)
+	}
 	if l.Err == nil && !decomp.PositiveDefinite(w, sensor) {
 		l.Fail("V", "is not positive definite: every sensor needs some noise")
 	}
@@ -187,6 +218,9 @@ func (f *Filter) Innovation() []float64 { return f.innovation }
 // LogLikelihood returns the logarithm of the density of the readings that the last update took, given all before them.
 func (f *Filter) LogLikelihood() (sum float64) {
 	defer f.w.Release(f.fixed)
+	if f.given {
+		return math.NaN()
+	}
 	if len(f.seen) == 0 {
 		return 0
 	}

@@ -60,6 +60,12 @@ func (f *Filter) Update(y []float64) error {
 	case f.steady && len(seen) == f.p:
 		f.seenRoot = f.steadyRoot
 		addProduct(estimate, 1, f.gain, f.innovation)
+	case f.given:
+		for _, sensor := range seen {
+			for i := range estimate {
+				estimate[i] += f.gain.At(i, sensor) * f.innovation[sensor]
+			}
+		}
 	case len(seen) > 0:
 		f.updateByRoots()
 	}

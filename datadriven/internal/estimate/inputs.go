@@ -212,7 +212,7 @@ func (f *inputFit) findings() (list finding.List) {
 		list.Add(poor)
 		if f.memory[j].Fails() {
 			list.Add(finding.Finding{Kind: finding.Memory, Scope: finding.OfPolicy, Column: name, Test: f.memory[j], Action: finding.Doubted,
-				Text: "earlier samples predict what the policy leaves of " + name + ", which biases the gains: suspect a filter or an observer in the controller, or a state that is not logged"})
+				Text: "earlier samples predict what the policy leaves of " + name + ", which biases the gains: suspect a filter or an observer in the controller, which -outputs fits, or a state that is not logged"})
 		}
 	}
 	return list

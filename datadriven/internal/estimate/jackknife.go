@@ -17,6 +17,9 @@ type Estimate struct {
 	Gains   Gains
 	System  stochlq.System
 	Balance Balance
+	// For a log of outputs, Observer is the gain M, and Rest the outputs and inputs at which the loop rests, in place of a Balance.
+	Observer *dense.Matrix
+	Rest     []float64
 }
 
 // An Estimator fits its part of an Estimate.

@@ -35,6 +35,12 @@ func ExaminePopulation(ctx context.Context, task Task, p *sums.Population) *Popu
 	if fit.mean != nil && !fit.Coupling.Fails() {
 		fit.Coupling = departure(w, p.Deviations, fit.mean.driftWithout)
 	}
+	// A drift that bends gives the mean, which ranges further, another slope than the deviations.
+	for _, part := range []*System{fit.deviations, fit.mean} {
+		if part != nil && fit.Coupling.Fails() && part.Findings.Has(finding.Nonlinearity) {
+			fit.Coupling, fit.Findings = Departure{}, part.Findings.Without([]finding.Kind{finding.Dynamics})
+		}
+	}
 	return fit
 }
 

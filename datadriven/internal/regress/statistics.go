@@ -74,3 +74,34 @@ func Quantile(values []float64, share float64) float64 {
 	slices.Sort(values[low : max(low, high)+1])
 	return values[wanted]
 }
+
+// Moments are the mean and the covariance of a stream of rows, by Welford's update.
+type Moments struct {
+	Count        int
+	mean, move   []float64
+	sumOfSquares *dense.Matrix
+}
+
+// NewMoments returns those of no rows of some length.
+func NewMoments(length int) *Moments {
+	return &Moments{mean: make([]float64, length), move: make([]float64, length), sumOfSquares: dense.New(length, length)}
+}
+
+// Add takes a row.
+func (m *Moments) Add(row []float64) {
+	m.Count++
+	share := 1 / float64(m.Count)
+	copy(m.move, row)
+	dense.AddVec(m.move, -1, m.mean)
+	dense.AddVec(m.mean, share, m.move)
+	for i, v := range m.move {
+		dense.AddVec(m.sumOfSquares.Row(i), (1-share)*v, m.move)
+	}
+}
+
+// Covariance returns that of the rows, in new memory.
+func (m *Moments) Covariance() *dense.Matrix {
+	covariance := m.sumOfSquares.Clone()
+	covariance.Scale(1/float64(max(m.Count, 1)), covariance)
+	return covariance
+}

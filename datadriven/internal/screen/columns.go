@@ -12,7 +12,7 @@ import (
 
 // measureColumns finds the centre, the spread and the resolution of each of z, and the coarse sensors.
 func (l *Log) measureColumns() finding.List {
-	rows := l.sample(sampleRows, l.usable)
+	rows := l.sample(sampleRows, l.Usable)
 	for _, c := range l.z {
 		values := valuesAt(rows, func(i int) float64 { return c.Values[i] })
 		centre := regress.Median(values)
@@ -62,7 +62,7 @@ func (l *Log) findCoarseSensors(rows []int) {
 func (l *Log) shareUnmoved(rows []int, c *table.Column, later int) float64 {
 	same, pairs := 0, 0
 	for _, i := range rows {
-		if l.Joined(i, i+later) && l.usable(i+later) {
+		if l.Joined(i, i+later) && l.Usable(i+later) {
 			pairs++
 			if c.Values[i] == c.Values[i+later] {
 				same++

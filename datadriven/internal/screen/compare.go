@@ -15,7 +15,8 @@ type Comparison struct {
 	LeftOut        [][]bool
 }
 
-func (l *Log) newComparison(signals int) Comparison {
+// NewComparison returns one of so many signals, without values.
+func (l *Log) NewComparison(signals int) Comparison {
 	blank := func() *dense.Matrix {
 		return dense.Shape(slices.Repeat([]float64{math.NaN()}, signals*l.Rows()), signals, l.Rows())
 	}
@@ -28,7 +29,7 @@ func (l *Log) newComparison(signals int) Comparison {
 
 // CompareInputs sets the inputs beside those of a policy with some gains on (x, x̄), and the lags and offsets that were found.
 func (l *Log) CompareInputs(gains *dense.Matrix) Comparison {
-	c, row, n := l.newComparison(l.Inputs), make([]float64, l.Width()), l.States
+	c, row, n := l.NewComparison(l.Inputs), make([]float64, l.Width()), l.States
 	for j, a := range l.laws {
 		aligner, input := sums.NewAligner(l.Shape), sums.AllInputs
 		if l.Apart() {
@@ -65,9 +66,9 @@ func (l *Log) CompareInputs(gains *dense.Matrix) Comparison {
 }
 
 // CompareSteps sets the change of the state over the step from each row beside the
-// prediction (x, u)·change·h/step, plus the constant that suits the log best.
-func (l *Log) CompareSteps(change *dense.Matrix, step float64) Comparison {
-	c, aligner := l.newComparison(l.States), sums.NewAligner(l.Shape)
+// prediction (z·change + z̄·coupling)·h/step, plus the constant that suits the log best. The coupling may be nil.
+func (l *Log) CompareSteps(change, coupling *dense.Matrix, step float64) Comparison {
+	c, aligner := l.NewComparison(l.States), sums.NewAligner(l.Shape)
 	row, previous, predicted := make([]float64, l.Variables()), make([]float64, l.Variables()), make([]float64, l.States)
 	rates, time := make([]float64, l.States), 0.0
 	chained := false
@@ -86,6 +87,9 @@ func (l *Log) CompareSteps(change *dense.Matrix, step float64) Comparison {
 		if chained {
 			h := l.Times[i] - l.Times[i-1]
 			dense.VecMul(predicted, h/step, previous, change, 0)
+			if p := l.Population; coupling != nil && p != nil && p.InstantOf[i-1] >= 0 {
+				dense.VecMul(predicted, h/step, p.Means.Row(int(p.InstantOf[i-1])), coupling, 1)
+			}
 			for j, v := range predicted {
 				c.Logged.Set(j, i-1, row[j]-previous[j])
 				c.Fitted.Set(j, i-1, v)

@@ -138,7 +138,7 @@ func (a *law) describeLag() finding.List {
 		return nil
 	case !a.isPlausibleLag() || a.leavesMemory():
 		return finding.List{{Kind: finding.Memory, Test: a.evidence, Action: finding.Doubted,
-			Text: a.name() + " depends on earlier samples as no delay or smoothing would: suspect a state that is not logged, such as a rate d(X), or a filter or an observer in the controller"}}
+			Text: a.name() + " depends on earlier samples as no delay or smoothing would: suspect a state that is not logged, such as a rate d(X), or a filter or an observer in the controller, which -outputs fits"}}
 	}
 	return finding.List{{Kind: finding.Delay, Test: a.evidence, Action: finding.Corrected,
 		Text: fmt.Sprintf("%s follows the state with %s. That was corrected: the gains are those at rest, and the weights those of a loop without it", a.name(), strings.Join(lags, " and "))}}

@@ -128,7 +128,7 @@ func (a *law) showsBack(i, depth int) bool {
 		return false
 	}
 	for k := i - depth; k <= i; k++ {
-		if a.Marks[k]&(table.Missing|table.Spike|table.Unchecked) != 0 || a.standings[k] == saturated || !a.usable(k-a.delay) {
+		if a.Marks[k]&(table.Missing|table.Spike|table.Unchecked) != 0 || a.standings[k] == saturated || !a.Usable(k-a.delay) {
 			return false
 		}
 	}

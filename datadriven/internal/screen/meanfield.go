@@ -122,7 +122,7 @@ func (l *Log) policyDeviance() float64 {
 	defer l.w.Release(l.w.Mark())
 	seen := l.feedbackSignals()
 	size := 1 + len(seen)
-	x := design(&l.w, l.sample(sampleRows, l.usable), size+l.Inputs, func(row []float64, i int) {
+	x := design(&l.w, l.sample(sampleRows, l.Usable), size+l.Inputs, func(row []float64, i int) {
 		row[0] = 1
 		for j, s := range seen {
 			row[1+j] = s.at(i)

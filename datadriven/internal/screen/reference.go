@@ -27,7 +27,7 @@ func (a *law) crowding(share float64) finding.Test {
 func (a *law) feltShare() float64 {
 	w, gains := &a.w, a.gains()
 	defer w.Release(w.Mark())
-	rows := where(a.kept, func(i int) bool { return a.Follows(i+1) && a.usable(i+1) })
+	rows := where(a.kept, func(i int) bool { return a.Follows(i+1) && a.Usable(i+1) })
 	x := a.detrended(rows, len(gains)+1, func(row []float64, i int) {
 		for j, s := range a.seen {
 			row[j] = s.at(i)
@@ -99,7 +99,7 @@ func (l *Log) stretchOver(start, end int) Stretch {
 	s := Stretch{Episode: path.Episode, Agent: path.Agent, From: l.Epoch + l.Times[start], To: l.Epoch + l.Times[end-1]}
 	mean, count := make([]float64, len(seen)), 0.0
 	for i := range l.Between(start, end) {
-		if l.usable(i) {
+		if l.Usable(i) {
 			count++
 			for j := range mean {
 				mean[j] += (seen[j].at(i) - mean[j]) / count

@@ -30,7 +30,7 @@ func (b *limit) binds(i int) bool {
 
 // findLimits looks for those of each input. A limit is a pile of equal values at an end of a signal's range.
 func (l *Log) findLimits() finding.List {
-	rows := l.sample(2*sampleRows, l.usable)
+	rows := l.sample(2*sampleRows, l.Usable)
 	l.limits = make([][]limit, l.Inputs)
 	parts := l.With(table.Part)
 	for j, input := range l.With(table.Input) {
@@ -219,7 +219,7 @@ func (a *law) describeLimits() (list finding.List) {
 		}
 		var rows []int
 		for i := range a.All() {
-			if b.binds(i) && a.usable(i) {
+			if b.binds(i) && a.Usable(i) {
 				rows = append(rows, i)
 			}
 		}

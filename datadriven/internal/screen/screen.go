@@ -105,8 +105,12 @@ func eachLaw(detect func(*law) finding.List) func(*Log) finding.List {
 
 // Inspect screens a table, which it keeps and changes. The findings and the account are the table's.
 func Inspect(ctx context.Context, t *table.Table, d Description) (*Log, error) {
+	return runStages(ctx, t, d, stages())
+}
+
+func runStages(ctx context.Context, t *table.Table, d Description, stages []stage) (*Log, error) {
 	l := &Log{Table: t, Description: d, z: slices.Concat(t.With(table.State), t.With(table.Input)), w: dense.Workspace{Context: ctx}}
-	for _, s := range stages() {
+	for _, s := range stages {
 		if l.looksFor(s.kind) {
 			l.w.Release(dense.Mark{})
 			l.Findings.Add(s.run(l).Without(d.Off)...)
@@ -153,11 +157,11 @@ func (l *Log) reason(i int) string {
 	return finding.ReasonOffPolicy
 }
 
-// usable reports whether the values of a row can be believed.
-func (l *Log) usable(i int) bool { return l.Marks[i]&(table.Missing|table.Spike) == 0 }
+// Usable reports whether the values of a row can be believed.
+func (l *Log) Usable(i int) bool { return l.Marks[i]&(table.Missing|table.Spike) == 0 }
 
 // onPath reports whether a row can start or end a step of the system.
-func (l *Log) onPath(i int) bool { return l.usable(i) && l.Marks[i]&(table.Jump|table.IdlePulse) == 0 }
+func (l *Log) onPath(i int) bool { return l.Usable(i) && l.Marks[i]&(table.Jump|table.IdlePulse) == 0 }
 
 // hasStep reports whether the step from row i to the next can be used.
 func (l *Log) hasStep(i int) bool { return l.Joined(i, i+1) && l.onPath(i) && l.onPath(i+1) }

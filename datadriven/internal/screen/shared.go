@@ -83,6 +83,9 @@ func (l *Log) residualScatter() (scatter *dense.Matrix, agents []float64) {
 }
 
 // meanResiduals regresses the mean's rate of one state on (1, z̄), in the steps from some instants. It weights them by the scatter near each.
+//
+// Sensor noise enters a rate twice. Where the deviations are little else, their regression takes out one part, which the mean's
+// cannot. That part shows as a negative correlation of neighbouring residuals, and they are shrunk by it.
 func (l *Log) meanResiduals(steps []int, state int, scatter []float64) []float64 {
 	const near = 8 // instants on either side, so that the weights are steady even for two agents
 	w, p, d := &l.w, l.Population, l.Variables()
@@ -104,6 +107,10 @@ func (l *Log) meanResiduals(steps []int, state int, scatter []float64) []float64
 	}
 	x.ScaleRowsCols(weights, nil)
 	residuals := leftOver(w, columns(x, 0, 1+d), columns(x, 1+d, 1))
-	residuals.ScaleRowsCols(sizes, nil)
-	return column(residuals, 0)
+	values := column(residuals, 0)
+	correlation := dense.Ratio(dense.Dot(values[1:], values[:len(values)-1]), dense.Dot(values, values))
+	for at, size := range sizes {
+		values[at] *= size * math.Sqrt(1+min(correlation, 0))
+	}
+	return values
 }

@@ -96,7 +96,7 @@ func (l *Log) findSpikes() (list finding.List) {
 	// A sample that no step has checked is set aside, if the others show that the log has spikes.
 	if slices.ContainsFunc(l.Marks, func(mark table.Mark) bool { return mark&table.Spike != 0 }) {
 		for i := range l.All() {
-			if l.usable(i) && !(l.Follows(i) && l.usable(i-1)) && !(l.Follows(i+1) && l.usable(i+1)) {
+			if l.Usable(i) && !(l.Follows(i) && l.Usable(i-1)) && !(l.Follows(i+1) && l.Usable(i+1)) {
 				l.Marks[i] |= table.Unchecked
 			}
 		}

@@ -61,7 +61,7 @@ func (a *law) testTransient() finding.List {
 		return nil
 	}
 	return finding.List{{Kind: finding.Memory, Times: a.Spans(a.departures), Test: test, Action: finding.Doubted,
-		Text: "the log has no noise, and a fixed gain does not explain all of " + a.name() + ": suspect a delay or a filter, whose gain a transient cannot show. Log the loop under a disturbance"}}
+		Text: "the log has no noise, and a fixed gain does not explain all of " + a.name() + ": suspect a delay or a filter, whose gain a transient cannot show. Log the loop under a disturbance; -outputs fits an observer"}}
 }
 
 // stirsTheLoop reports whether the law leaves noise that is spread over its rows, and is more than rounding.

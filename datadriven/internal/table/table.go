@@ -22,8 +22,9 @@ type Role uint8
 const (
 	State Role = iota
 	Input
-	Mean // of a state, over the population
-	Part // a signal from which an input is derived, and which may have a limit of its own
+	Mean      // of a state, over the population
+	Part      // a signal from which an input is derived, and which may have a limit of its own
+	Reference // a signal that was taken from an output
 )
 
 // Column is one signal. NaN stands for a missing value.
@@ -32,7 +33,7 @@ type Column struct {
 	Role Role
 	// Integral says that a state is the running integral of what was logged for it.
 	Integral bool
-	// A Part enters the input with the number Input, times Factor. Limit, if not zero, is where it is known to saturate.
+	// A Part enters the input with the number Input, times Factor, and a Reference the output. Limit, if not zero, is where it is known to saturate.
 	Input         int
 	Factor, Limit float64
 
@@ -177,6 +178,24 @@ func (t *Table) Instants(episode []Path) (instants [][]Place) {
 
 // pollEvery is the number of rows between looks at the context: a few milliseconds of work.
 const pollEvery = 1 << 12
+
+// Context returns the one under which t was arranged.
+func (t *Table) Context() context.Context { return t.ctx }
+
+// MeanStep returns the mean length of the steps, and their standard deviation relative to that. Both are 0 without steps.
+func (t *Table) MeanStep() (mean, spread float64) {
+	var count, time, squares float64
+	for i := range t.All() {
+		if t.Follows(i) {
+			step := t.Times[i] - t.Times[i-1]
+			count, time, squares = count+1, time+step, squares+step*step
+		}
+	}
+	if count == 0 {
+		return 0, 0
+	}
+	return time / count, math.Sqrt(max(0, squares/time*count/time-1))
+}
 
 // Err returns the error of the context under which t was arranged. What was made of t after that is of no use.
 func (t *Table) Err() error { return t.ctx.Err() }
