@@ -63,19 +63,51 @@ func (l *learning) chooseAnswer(fit *observer.Fit) (*observer.Estimator, error) 
 			return nil, err
 		}
 	}
-	// An answer that lies within the chosen one's intervals is no other.
-	rivals := slices.DeleteFunc(slices.Clone(contenders[min(1, len(contenders)):]), func(c contender) bool {
-		return l.units.distance(c.K, best.K) <= tolerance
-	})
+	// An answer within a few of the chosen one's intervals is no other split, but a dent in one valley, which the intervals must span.
+	const fewIntervals, farthestDent = 3, 0.3
+	near := func(a *observer.Answer) bool {
+		return a.Form == best.Form && l.units.distance(a.K, best.K) <= min(fewIntervals*tolerance, farthestDent)
+	}
+	var rivals []contender
+	for _, c := range contenders[min(1, len(contenders)):] {
+		if near(c.Answer) {
+			l.dents = append(l.dents, c)
+		} else {
+			rivals = append(rivals, c)
+		}
+	}
 	for _, c := range rivals[:min(len(rivals), mostListed)] {
 		l.result.Alternatives = append(l.result.Alternatives,
 			Alternative{Q: c.weights.Q, R: c.weights.R, K: arg.Dense(nil, c.K), M: arg.Dense(nil, c.M), Predicts: c.Predicts})
 	}
-	others := slices.DeleteFunc(slices.Clone(fit.Answers), func(a *observer.Answer) bool { return l.units.distance(a.K, best.K) <= tolerance })
+	others := slices.DeleteFunc(slices.Clone(fit.Answers), near)
 	if len(others) > 0 || !fit.Exhaustive {
 		l.note(judgeChoice(contenders, rivals, 1+len(others), fit.Exhaustive && examined))
 	}
 	return best, l.ctx.Err()
+}
+
+// spanDents widens the intervals of a result from outputs until they hold the answers near it that fit as well.
+func (l *learning) spanDents() {
+	r := &l.result
+	if r.QRadius == nil || r.Observer.MRadius == nil {
+		return
+	}
+	for _, c := range l.dents {
+		span(r.KRadius.Set, r.KRadius, r.K, arg.Dense(nil, c.K))
+		span(r.Observer.MRadius.Set, r.Observer.MRadius, r.Observer.M, arg.Dense(nil, c.M))
+		span(r.QRadius.SetSym, r.QRadius, r.Q, c.weights.Q)
+		span(r.RRadius.SetSym, r.RRadius, r.R, c.weights.R)
+	}
+}
+
+func span(set func(i, j int, radius float64), radii, centre, other mat.Matrix) {
+	rows, cols := radii.Dims()
+	for i := range rows {
+		for j := range cols {
+			set(i, j, max(radii.At(i, j), math.Abs(other.At(i, j)-centre.At(i, j))))
+		}
+	}
 }
 
 // judgeChoice says whether the first of the contenders stands out among so many answers, of which rivals are the others with weights.
@@ -106,8 +138,11 @@ func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator,
 	const enough = 32
 	s := l.Settings.Settings
 	s.Tolerance, s.Progress, s.Ensemble = tolerance, nil, nil
-	semidefinite := s
-	semidefinite.SemidefiniteQ = true
+	// One fit misses inexact gains by more than the nearest does, but seldom by this factor.
+	const coarse = 100
+	sieve, semidefinite := s, s
+	sieve.Quick, sieve.Tolerance = true, coarse*tolerance
+	semidefinite.SemidefiniteQ, semidefinite.Quick = true, tolerance == exactGains
 	plausible := 0
 	for _, answer := range answers {
 		if plausible == enough || l.ctx.Err() != nil {
@@ -115,7 +150,10 @@ func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator,
 		}
 		all = answer == answers[len(answers)-1]
 		p := l.problem(l.model.System, stochlq.Policy{K: arg.Dense(nil, answer.K)})
-		weights, err := l.recoverWeights(p, s)
+		weights, err := l.recoverWeights(p, sieve)
+		if err == nil && weights.GainError > tolerance || err != nil && len(answers) <= enough {
+			weights, err = l.recoverWeights(p, s)
+		}
 		if err != nil {
 			continue
 		}
@@ -134,7 +172,7 @@ func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator,
 		contenders = append(contenders, c)
 	}
 	slices.SortStableFunc(contenders, func(a, b contender) int { return cmp.Compare(a.rank(), b.rank()) })
-	for k := range contenders[:min(len(contenders), 4*enough)] {
+	for k := range contenders[:min(len(contenders), 3*enough)] {
 		noise, _ := l.believedNoises(contenders[k].M, best, knife)
 		contenders[k].kalman = noise != nil
 	}
@@ -170,7 +208,7 @@ func (l *learning) believedNoises(gain *dense.Matrix, fit *observer.Estimator, k
 	}
 
 	p := inverse.Problem{System: stochlq.System{A: l.model.A.T(), B: l.model.H.T()}, Policy: stochlq.Policy{K: arg.Dense(nil, dualGain(gain))}, Discrete: true}
-	noises, err := dual.recover(l.ctx, p, inverse.Settings{Diagonal: []inverse.Weight{inverse.Q, inverse.R}, SemidefiniteQ: true, Tolerance: tolerance})
+	noises, err := dual.recover(l.ctx, p, inverse.Settings{Diagonal: []inverse.Weight{inverse.Q, inverse.R}, SemidefiniteQ: true, Tolerance: tolerance, Quick: tolerance == exactGains})
 	if err != nil {
 		return nil, nil
 	}

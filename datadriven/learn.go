@@ -160,7 +160,8 @@ type learning struct {
 	balance  estimate.Balance
 	units    units // in which the weights are chosen
 	knife    *estimate.Jackknife
-	fits     int // so far, for the progress
+	fits     int         // so far, for the progress
+	dents    []contender // see chooseAnswer
 	findings []Finding
 	result   Result
 }

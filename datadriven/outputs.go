@@ -167,7 +167,9 @@ func (l *learning) runOnOutputs(log *screen.Log) error {
 	}
 	r.LeftOut = omissions("expert", log.Account)
 	l.setRest(&whole, log.States, func(e *estimate.Estimate) []float64 { return e.Rest })
-	return l.conclude()
+	err = l.conclude()
+	l.spanDents()
+	return err
 }
 
 // fixedSystem is the Estimator of a system that is known.

@@ -29,6 +29,7 @@ type family struct {
 
 	semidefinite bool
 	tolerance    float64
+	quick        bool
 	// spread has, for each system of the ensemble, its gap less that of the problem.
 	spread []*dense.Matrix
 }
@@ -42,7 +43,7 @@ func NewFamily(ctx context.Context, p Problem, s Settings) (*Family, error) {
 }
 
 func newFamily(ctx context.Context, w dense.Workspace, p Problem, s Settings) (*Family, error) {
-	f := &family{expert: expert{w: w}, semidefinite: s.SemidefiniteQ, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
+	f := &family{expert: expert{w: w}, semidefinite: s.SemidefiniteQ, quick: s.Quick, tolerance: cmp.Or(s.Tolerance, exactTolerance)}
 	if err := f.load(p); err != nil {
 		return nil, err
 	}

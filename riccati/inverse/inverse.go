@@ -65,6 +65,9 @@ type Settings struct {
 	// Tolerance is the largest GainError to accept; zero means 10⁻⁸. Raise it,
 	// to +Inf if need be, to get the nearest fit to gains that no cost makes optimal.
 	Tolerance float64
+	// Quick fits the conditions of optimality once, by least squares, and does not go on to search for the nearest gains. It gives the
+	// same weights for gains that are exactly optimal, and refuses others far sooner, which suits a sieve of many candidates.
+	Quick bool
 	// Ensemble, for a system that is an estimate, holds others that are scattered
 	// around it about as far as the truth may be. Without a prior, the weights
 	// then have the least mean square round trip over them. They may give up some

@@ -43,7 +43,7 @@ func (s *selection) search(hedge bool) *Result {
 	}
 	var tamest *candidate
 	for _, slack := range slacks {
-		if settled() {
+		if settled() || s.quick {
 			break
 		}
 		w.Release(mark)
@@ -58,7 +58,7 @@ func (s *selection) search(hedge bool) *Result {
 	if best == nil {
 		return nil
 	}
-	if !settled() && best.GainError > exactTolerance {
+	if !settled() && !s.quick && best.GainError > exactTolerance {
 		w.Release(mark)
 		best = s.nearestBelow(best, tamest, hedge)
 	}

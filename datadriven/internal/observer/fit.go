@@ -105,25 +105,25 @@ func (f *fitter) rivals() (laws []*law, exhaustive bool) {
 		return nil, false
 	}
 
-	var splits []*law
+	var splits []*law // those that need no fit
 	best := f.descend(laws[0], f.all, polishing())
 	switch laws[0] = best; {
 	case f.splitsAlike(best):
 		splits, exhaustive = f.splits(best, mostSplits)
 	case best.misfit < steadyMisfit:
-		splits, exhaustive = f.splits(best, mostFitted)
-		for _, a := range f.ranked(splits) {
+		var near []*law
+		near, exhaustive = f.splits(best, mostFitted)
+		for _, a := range f.ranked(near) {
 			if f.mayRival(a.misfit, inSample, f.sample) {
 				admit(f.regress(a, f.all, regulatorGain))
 			}
 		}
-		splits = nil
 	default:
-		splits, exhaustive = f.splits(best, mostFitted)
-		for _, a := range f.ranked(splits)[:min(len(splits), mostPolished)] {
+		near, _ := f.splits(best, mostFitted)
+		for _, a := range f.ranked(near)[:min(len(near), mostPolished)] {
 			polish(f.descend(a, f.sample, searching()))
 		}
-		splits = nil
+		exhaustive = true
 	}
 	least := laws[0].misfit
 	laws = append(slices.DeleteFunc(laws, func(a *law) bool { return !f.rivalOf(a.misfit, least, f.all) }), splits...)

@@ -25,8 +25,10 @@ func (r *record) newHistory(runs []run, further int) *history {
 	)
 	shown, _ := r.equations(runs...)
 	rows, width := shown/r.m, r.p+r.m+r.r.Cols
-	// Twice the lags that a steady controller needs make up for an unsteady hand.
-	lags := min(2*((r.n+r.p-1)/r.p+1), rows/len(runs)/2, rows/rowsPerColumn/width)
+	// A filter of order n with k outputs needs n/k lags. A few more make up for an unsteady hand.
+	const spare = 3
+	fewest := min(r.m, r.p)
+	lags := min((r.n+fewest-1)/fewest+spare, rows/len(runs)/2, rows/rowsPerColumn/width)
 	cols := 1 + max(lags, 1)*width + further
 	return &history{lags: max(lags, 1), factor: dense.New(cols, cols), block: dense.New(batch, cols)}
 }
@@ -47,20 +49,28 @@ func (h *history) add(r *record, i int) []float64 {
 	return row
 }
 
-// leftOver returns the sum of squares of each of so many responses, what the regression leaves of that, and its degrees of freedom.
-func (h *history) leftOver(w *dense.Workspace, responses int) (whole, left []float64, freedom int) {
+// A historyFit has the coefficients of some responses, their sums of squares, and what is left of those.
+type historyFit struct {
+	coefficients *dense.Matrix
+	whole, left  []float64
+}
+
+// solve fits so many responses.
+func (h *history) solve(w *dense.Workspace, responses int) (fit historyFit) {
 	defer w.Release(w.Mark())
 	if h.rows > 0 {
 		decomp.Absorb(w, h.factor, h.block.View(0, 0, (h.rows-1)%h.block.Rows+1, h.block.Cols))
 	}
 	size := h.factor.Cols - responses
 	regressors, own := regress.Span(0, size).In(h.factor), regress.Span(size, responses).In(h.factor)
+	fit.coefficients = regress.NewRegression(w, regressors, ridge).Solve(w, own).Clone()
 	rest := w.Clone(own)
-	w.Mul(rest, -1, regressors, regress.NewRegression(w, regressors, ridge).Solve(w, own), 1)
+	w.Mul(rest, -1, regressors, fit.coefficients, 1)
 	for j := range responses {
-		whole, left = append(whole, regress.Span(j, 1).In(own).SquareSum()), append(left, regress.Span(j, 1).In(rest).SquareSum())
+		fit.whole = append(fit.whole, regress.Span(j, 1).In(own).SquareSum())
+		fit.left = append(fit.left, regress.Span(j, 1).In(rest).SquareSum())
 	}
-	return whole, left, size
+	return fit
 }
 
 // A pattern is what can be predicted of the residual of one input.
@@ -97,7 +107,8 @@ func (f *fitter) pattern(a *law, runs []run) (worst pattern) {
 				means[k] += (residual - means[k]) / memory
 			}
 		}})
-		whole, left, freedom := h.leftOver(&f.w, 1)
+		fit := h.solve(&f.w, 1)
+		whole, left, freedom := fit.whole, fit.left, fit.coefficients.Rows
 		if h.rows <= freedom {
 			continue
 		}
@@ -131,7 +142,8 @@ func (r *record) stepErrors(a *law) (misses, least []float64) {
 			sum[j], squares[j] = sum[j]+v, squares[j]+v*v
 		}
 	}})
-	whole, left, _ := h.leftOver(&r.w, r.p)
+	fit := h.solve(&r.w, r.p)
+	whole, left := fit.whole, fit.left
 	for j := range whole {
 		missed := max(0, squares[j]-sum[j]*sum[j]/float64(max(h.rows, 1)))
 		misses, least = append(misses, math.Sqrt(dense.Ratio(missed, whole[j]))), append(least, math.Sqrt(dense.Ratio(left[j], whole[j])))

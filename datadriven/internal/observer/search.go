@@ -69,20 +69,23 @@ func (f *fitter) kalmanGain(number int) (*dense.Matrix, error) {
 	return arg.FromMatrix(filter.M), nil
 }
 
-// search descends from Kalman filters until it has a law that leaves no pattern, or has tried enough of them.
+// search descends from a realization and from Kalman filters, until it has a law that leaves no pattern, or has tried enough of them.
 func (f *fitter) search() error {
 	const fewestStarts, mostStarts = 2, 18
+	for _, a := range f.realize() {
+		f.explore(a)
+	}
+	found := func(starts int) bool {
+		return len(f.minima) > 0 && (starts >= fewestStarts || f.minima[0].misfit < machineShare) && !f.pattern(f.minima[0], f.sample).Fails()
+	}
 	var first error
-	for number := 0; number < mostStarts && f.w.Err() == nil; number++ {
+	for number := 0; number < mostStarts && f.w.Err() == nil && !found(number); number++ {
 		gain, err := f.kalmanGain(number)
 		if first = cmp.Or(first, err); err != nil {
 			continue
 		}
 		for _, form := range f.forms() {
 			f.explore(f.regress(f.newLaw(form, gain), f.sample, regulatorGain))
-		}
-		if len(f.minima) > 0 && number+1 >= fewestStarts && !f.pattern(f.minima[0], f.sample).Fails() {
-			break
 		}
 	}
 	if len(f.minima) == 0 {

@@ -27,9 +27,13 @@ type mode [][]float64
 // has 2n poles, of which any n may be the regulator's (Bender and Fowell; Alazard and Apkarian). If their eigenvectors
 // span the states with x̌ = Tx, then K = −CT − DH. The observer has AM = T⁻¹L if it predicts, and otherwise (A − BK)M = T⁻¹L.
 func (r *record) splits(a *law, most int) (list []*law, all bool) {
+	defer r.w.Release(r.w.Mark())
+	return r.splitsOf(a, r.controller(a), 1, most)
+}
+
+// splitsOf is splits for any controller, in the form of a law. They exchange at least so many poles.
+func (r *record) splitsOf(a *law, c controller, fewest, most int) (list []*law, all bool) {
 	w, n := &r.w, r.n
-	defer w.Release(w.Mark())
-	c := r.controller(a)
 	loop := w.Zeros(2*n, 2*n)
 	loop.View(0, 0, n, n).Copy(r.A)
 	w.Mul(loop.View(0, 0, n, n), 1, r.B, w.Product(c.direct, r.H), 1)
@@ -41,7 +45,7 @@ func (r *record) splits(a *law, most int) (list []*law, all bool) {
 		return nil, false
 	}
 
-	for exchanged := 1; exchanged <= n; exchanged++ {
+	for exchanged := fewest; exchanged <= n; exchanged++ {
 		for kept := range subsets(own, n-exchanged) {
 			for taken := range subsets(others, exchanged) {
 				if len(list) == most || w.Err() != nil {
