@@ -103,6 +103,15 @@ func TestStoredAccumulatorOfVersion3Opens(t *testing.T) {
 	}
 }
 
+// The log is of four agents with dx = (−x + u + 0.5x̄ − 0.25ū)dt, who also share a noise.
+func TestStoredAccumulatorOfVersion4Opens(t *testing.T) {
+	model := o.Must(datadriven.Identify(t.Context(), stored(t, "accumulator-v4.bin")))
+	o.Near(t, "the drift", o.Diag(model.A.At(0, 0), model.B.At(0, 0), model.ABar.At(0, 0), model.BBar.At(0, 0)), o.Diag(-1, 1, 0.5, -0.25), 0.03)
+	if model.Verdict != datadriven.Sound || !strings.Contains(model.Warnings[0], "share some of the noise") {
+		t.Errorf("got %+v", model)
+	}
+}
+
 // Version 1 merges both ways with new sums of the same system, dx = (0.6x + u)dt + (0.2x + 0.1u)dw, and is stored again.
 func TestStoredAccumulatorMerges(t *testing.T) {
 	system := stochlq.System{A: o.Diag(0.6), B: o.Diag(1), C: []mat.Matrix{o.Diag(0.2)}, D: []mat.Matrix{o.Diag(0.1)}}

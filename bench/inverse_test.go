@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"math"
 	"testing"
 
 	"github.com/stochlq/stochlq"
@@ -11,6 +12,7 @@ import (
 	"github.com/stochlq/stochlq/datadriven/csvlog"
 	"github.com/stochlq/stochlq/internal/paper"
 	o "github.com/stochlq/stochlq/internal/testkit/oracle"
+	"github.com/stochlq/stochlq/internal/testkit/recording"
 	"github.com/stochlq/stochlq/riccati"
 	"github.com/stochlq/stochlq/riccati/inverse"
 	"github.com/stochlq/stochlq/sde"
@@ -100,5 +102,32 @@ func BenchmarkReadLog(b *testing.B) {
 				o.Fails(b, err, io.EOF)
 			})
 		})
+	}
+}
+
+// BenchmarkLearnFromOutputs takes the log of a random plant under a Kalman filter and a regulator to weights with intervals.
+func BenchmarkLearnFromOutputs(b *testing.B) {
+	for _, size := range []struct{ n, m, p, rows int }{{4, 1, 2, 6000}, {4, 1, 2, 60_000}, {4, 1, 2, 600_000}, {10, 2, 4, 6000}} {
+		for _, hand := range []string{"steady", "saturating", "unsteady"} {
+			b.Run(fmt.Sprintf("n=%d/rows=%d/%s", size.n, size.rows, hand), func(b *testing.B) {
+				skipIfLarge(b, size.n*size.rows > 4*6000)
+				e := recording.RandomObserved(o.Rand(0), size.n, size.m, size.p)
+				switch e.Steps = size.rows; hand {
+				case "saturating":
+					e.Limit = 2.2
+				case "unsteady":
+					e.Dither = 0.05
+				}
+				var log datadriven.Log
+				for _, s := range e.Run(o.Rand(1)) {
+					o.OK(b, log.Add(s))
+				}
+				s := datadriven.Settings{Model: &datadriven.Model{System: e.System, H: e.H, Discrete: true}}
+				s.R, s.Diagonal, s.Tolerance = e.R, []inverse.Weight{inverse.Q}, math.Inf(1)
+				for b.Loop() {
+					o.Must(datadriven.LearnFromOutputs(b.Context(), &log, s))
+				}
+			})
+		}
 	}
 }

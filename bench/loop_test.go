@@ -7,6 +7,7 @@ import (
 
 	"github.com/stochlq/stochlq"
 	o "github.com/stochlq/stochlq/internal/testkit/oracle"
+	"github.com/stochlq/stochlq/riccati"
 	"github.com/stochlq/stochlq/riccati/lqg"
 	"github.com/stochlq/stochlq/riccati/tvlqr"
 )
@@ -43,5 +44,16 @@ func BenchmarkTick(b *testing.B) {
 			o.Must(0, f.Update(y))
 			o.Must(0, f.Predict(u))
 		}
+	})
+}
+
+func BenchmarkDesign(b *testing.B) {
+	p := lqg.Problem{Step: 0.1, H: o.Eye(4).Slice(0, 2, 0, 4), W: o.Eye(4), V: o.Eye(2), Tracked: []int{0}, Integral: []float64{1}}
+	p.System, p.Cost = o.Workload{}.Problem(4)
+	b.Run("servo", func(b *testing.B) { warm(b, func() { o.Must(lqg.NewDesign(p)) }) })
+	filter := riccati.KalmanProblem{A: p.A, H: p.H, W: p.W, V: p.V}
+	b.Run("sampled-filter", func(b *testing.B) { warm(b, func() { o.Must(riccati.SampleFilter(filter, p.Step)) }) })
+	b.Run("game", func(b *testing.B) {
+		warm(b, func() { o.Must(riccati.SolveGame(b.Context(), p.Problem, o.Scale(0.5, o.Eye(4)))) })
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stochlq/stochlq"
@@ -54,4 +55,40 @@ func BenchmarkSimulateByHand(b *testing.B) {
 		}
 	})
 	perAgentStep(b, agents, steps)
+}
+
+// BenchmarkIntegrate takes Euler's steps in the double well dx = (x − x³)dt + 0.5dw, beside a loop as one would write it in Go.
+func BenchmarkIntegrate(b *testing.B) {
+	const paths, steps, h = 20_000, 100, 1e-3
+	well := sde.Equation{Paths: paths, Channels: 1, X0: stochlq.Distribution{Mean: []float64{1}},
+		Drift: func(dst *mat.Dense, b *sde.Batch) {
+			drift := dst.RawRowView(0)
+			for i, x := range b.X.RawRowView(0) {
+				drift[i] = x - x*x*x
+			}
+		},
+		Diffusion: func(dst []*mat.Dense, _ *sde.Batch) {
+			row := dst[0].RawRowView(0)
+			for i := range row {
+				row[i] = 0.5
+			}
+		}}
+	for name, s := range map[string]sde.Settings{"euler": {}, "euler/workers=2": {Workers: 2}, "milstein": {Scheme: sde.Milstein}, "runge-kutta": {Scheme: sde.RungeKutta}} {
+		s.Dt, s.Steps, s.Every = h, steps, steps
+		b.Run(name, func(b *testing.B) {
+			warm(b, func() { o.Must(sde.Integrate(b.Context(), well, s)) })
+			perAgentStep(b, paths, steps)
+		})
+	}
+	b.Run("by-hand", func(b *testing.B) {
+		rng, xs := rand.New(rand.NewPCG(1, 2)), slices.Repeat([]float64{1}, paths)
+		warm(b, func() {
+			for range steps {
+				for i, x := range xs {
+					xs[i] = x + h*(x-x*x*x) + 0.5*math.Sqrt(h)*rng.NormFloat64()
+				}
+			}
+		})
+		perAgentStep(b, paths, steps)
+	})
 }

@@ -82,7 +82,7 @@ func (l *learning) chooseAnswer(fit *observer.Fit) (*observer.Estimator, error) 
 	}
 	others := slices.DeleteFunc(slices.Clone(fit.Answers), near)
 	if len(others) > 0 || !fit.Exhaustive {
-		l.note(judgeChoice(contenders, rivals, 1+len(others), fit.Exhaustive && examined))
+		l.note(judgeChoice(contenders, rivals, 1+len(others), fit.Exhaustive && examined, fit.Steady))
 	}
 	return best, l.ctx.Err()
 }
@@ -111,7 +111,7 @@ func span(set func(i, j int, radius float64), radii, centre, other mat.Matrix) {
 }
 
 // judgeChoice says whether the first of the contenders stands out among so many answers, of which rivals are the others with weights.
-func judgeChoice(contenders, rivals []contender, answers int, exhaustive bool) Finding {
+func judgeChoice(contenders, rivals []contender, answers int, exhaustive, steady bool) Finding {
 	const settle = "To settle it, log the loop while its input saturates, or with a small random signal added to the input that the observer is told"
 	f := Finding{Kind: KindAmbiguity, Log: "expert", Statistic: float64(answers), Threshold: 1, Action: ActionDoubted}
 	var why string
@@ -120,6 +120,8 @@ func judgeChoice(contenders, rivals []contender, answers int, exhaustive bool) F
 		why = "none that was examined has a semidefinite Q"
 	case slices.ContainsFunc(rivals, func(c contender) bool { return c.plausible }):
 		why = "several have a semidefinite Q"
+	case !steady:
+		why = "under an unsteady hand their weights are too uncertain to rule one out"
 	case !exhaustive:
 		why = "there are too many to examine them all"
 	case !contenders[0].kalman && slices.ContainsFunc(rivals, func(c contender) bool { return c.kalman }):

@@ -194,7 +194,9 @@ func (l *learning) judgeModel(fit *estimate.KnownSystem) {
 
 // judgeCoupling doubts a model that fits the deviations of the agents from their mean, but not the mean itself.
 func (l *learning) judgeCoupling(fit *estimate.KnownSystem, coupled bool) {
-	if !fit.Coupling.Fails() || slices.Contains(l.expert.off, finding.Model) {
+	// The mean of a sample of the agents does not feel itself.
+	sample := coupled && l.expert.findings.Within(finding.OfCoupledSystem).Has(finding.Coupling)
+	if !fit.Coupling.Fails() || sample || slices.Contains(l.expert.off, finding.Model) {
 		return
 	}
 	cause := "the agents feel their mean, and the model has no ABar or BBar"

@@ -49,6 +49,7 @@ func FuzzJSON(f *testing.F) {
 	addFiles(f, "../testdata/arrays/model.*", 1<<20)
 	f.Add([]byte(`{"A": 1, "B": [2], "C": [0.1, 0.2], "Discrete": true, "KnownQ": [[null]]}`))
 	f.Add([]byte("// a\n{\"A\": [[\"1\",],], /* b */ \"Discrete\": \"true\", # c\n}"))
+	f.Add([]byte(`{"A": 1, "B": 1, "Stages": [{"Drift": [1]}, {}]}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		file, err := problem.Read(bytes.NewReader(data))
 		if refused(t, err) {
@@ -58,6 +59,7 @@ func FuzzJSON(f *testing.F) {
 		file.Policy(m)
 		file.Partial("KnownQ")
 		file.Bool("Discrete")
+		file.Each("Stages", func(stage *problem.File) { stage.Numbers("Drift") })
 		var plain struct{ A [][]float64 }
 		if refused(t, file.Err) || json.Unmarshal(data, &plain) != nil || len(plain.A) == 0 {
 			return

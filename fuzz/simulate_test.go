@@ -1,6 +1,7 @@
 package fuzz
 
 import (
+	"math"
 	"reflect"
 	"testing"
 
@@ -60,5 +61,41 @@ func FuzzSimulate(f *testing.F) {
 			o.Near(t, "the covariance", last, &cov, 1e-9)
 		}
 		finite(t, last)
+	})
+}
+
+// FuzzIntegrate checks that workers and shards change nothing, and that whatever a callback returns gives finite numbers or a named error.
+func FuzzIntegrate(f *testing.F) {
+	target(f, func(t *testing.T, s *source) {
+		n, rate, size := 1+s.choose(3), 1.0, 0.3
+		wild := s.choose(4) == 3
+		if wild {
+			rate, size = s.wild(1, 1).At(0, 0), s.wild(1, 1).At(0, 0)
+		}
+		e := sde.Equation{Paths: 2 + s.choose(200), Stratonovich: s.flip(), X0: stochlq.Distribution{Mean: s.vector(n), Cov: o.Eye(n)},
+			Drift: func(dst *mat.Dense, b *sde.Batch) {
+				dst.Apply(func(_, _ int, x float64) float64 { return -rate * math.Atan(x) }, b.X)
+			},
+			Diffusion: func(dst []*mat.Dense, b *sde.Batch) {
+				for _, g := range dst {
+					g.Apply(func(_, _ int, x float64) float64 { return size * math.Cos(x) }, b.X)
+				}
+			}}
+		if e.Diagonal = s.flip(); !e.Diagonal {
+			e.Channels = 1 + s.choose(2)
+		}
+		settings := sde.Settings{Dt: 0.05, Steps: 1 + s.choose(10), Seed: s.Uint64(), Scheme: []sde.Scheme{sde.Euler, sde.Milstein, sde.RungeKutta}[s.choose(3)]}
+		whole, err := sde.Integrate(t.Context(), e, settings)
+		if excused(t, err, wild || e.Channels > 1) {
+			return
+		}
+		if finite(t, column(whole.Mean[settings.Steps]), whole.Cov[settings.Steps]); wild {
+			return
+		}
+		settings.Workers, settings.Count = 2, e.Paths/2
+		parts := o.Must(sde.Integrate(t.Context(), e, settings))
+		settings.First, settings.Count = settings.Count, 0
+		o.OK(t, parts.Merge(o.Must(sde.Integrate(t.Context(), e, settings))))
+		o.Near(t, "the covariance", parts.Cov[settings.Steps], whole.Cov[settings.Steps], 1e-9)
 	})
 }

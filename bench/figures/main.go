@@ -1,5 +1,5 @@
 // Command figures draws the pictures in docs: the paper's four figures, from our
-// own runs, and the speed table of docs/performance.md. From the root, run
+// own runs, the guide's fleet, and the speed table of docs/performance.md. From the root, run
 //
 //	go run -C bench/figures .
 package main
@@ -25,7 +25,7 @@ func main() {
 	out := flag.String("out", "../../docs/figures", "`folder` for the pictures")
 	flag.Parse()
 	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
-	if err := errors.Join(os.MkdirAll(*out, 0o777), drawPaper(*out), drawSpeed(*out, "../../docs/performance.md")); err != nil {
+	if err := errors.Join(os.MkdirAll(*out, 0o777), drawPaper(*out), drawFleet(*out, "../../samples/heaters.json"), drawSpeed(*out, "../../docs/performance.md")); err != nil {
 		log.Fatal(err)
 	}
 }

@@ -96,6 +96,10 @@ func (p *Population) Complete(ctx context.Context, task Task, agents *System, ex
 		Text: "the agents feel their mean, most clearly in the drift of " + name + ": the system has ABar and BBar"})
 	if p.mean != nil {
 		for _, f := range p.mean.Findings {
+			// The mean's noise is uneven, and has that of every hole in it. Whether the logs are of one plant is for the deviations to say.
+			if f.Kind == finding.Disagreement {
+				f.Action, f.Text = finding.Noted, "the expert's transitions are left out of the coupling, since they do not fit the probe log's as closely"
+			}
 			f.Text = "in the mean of the agents, " + f.Text
 			p.Findings.Add(f)
 		}

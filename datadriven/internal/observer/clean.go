@@ -83,6 +83,34 @@ func (f *fitter) restartAtOutliers(t trace) (changed bool) {
 	return changed
 }
 
+// startsTest fails if the starts may bias the gains of an unsteady expert by half of their errors. A start that is fitted has seen
+// the later noise, as a fixed effect has in Nickell's panels. That bias, in standard errors, is about the leverage over the root of the equations.
+func startsTest(lin *linearization) finding.Test {
+	return finding.Test{Statistic: lin.leverage, Threshold: math.Sqrt(float64(lin.equations)) / 2}
+}
+
+// letSettle sets the first steps of each run aside, if the starts would otherwise bias a law, and reports whether
+// it has. They last until the slowest pole of the loop has died down, since another split may give that pole to the observer.
+func (f *fitter) letSettle(a *law) bool {
+	const (
+		timeConstants = 1.5 // after which 5% of a start's leverage is left
+		margin        = 2   // below the test's threshold, since the ranking of splits is more sensitive than the gains
+	)
+	if f.settling > 0 || a.misfit < steadyMisfit {
+		return false
+	}
+	lin := f.linearize(a, f.all, noGain)
+	if lin == nil || margin*startsTest(lin).Statistic <= startsTest(lin).Threshold {
+		return false
+	}
+	regulated := f.A.Clone()
+	f.w.Mul(regulated, 1, f.B, a.onState(), 1)
+	steps := timeConstants / max(0, 1-max(spectralRadius(regulated), spectralRadius(f.errorStep(a))))
+	// Half of the usual run is the most that can be spared.
+	f.settling = int(min(max(steps, float64(f.n)), float64(f.Rows()/len(f.all)/2)))
+	return f.settling > 0
+}
+
 // clean refits the best law as the weights, the limits and the outliers that it shows become known. After an outlier it searches anew.
 func (f *fitter) clean() error {
 	const mostRounds = 8
@@ -92,10 +120,11 @@ func (f *fitter) clean() error {
 		reweighed, restarted := f.reweigh(t), f.restartAtOutliers(t)
 		// Until the outliers are gone, their echoes would pass for an unsteady hand.
 		trimmed := !restarted && f.keepClearOfLimits(t)
-		if !reweighed && !trimmed && !restarted {
+		settled := !restarted && f.letSettle(best)
+		if !reweighed && !trimmed && !restarted && !settled {
 			break
 		}
-		if restarted {
+		if restarted || settled {
 			f.cut()
 		}
 		if err := f.needRows(); err != nil {

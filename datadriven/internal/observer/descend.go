@@ -38,6 +38,8 @@ type linearization struct {
 	runs      []run
 	starts    []*dense.Matrix
 	equations int // less those that the starts take
+	// leverage is about the number of equations in the groups that the starts are fitted to.
+	leverage float64
 }
 
 // linearize differentiates the input of a law along some runs. It returns nil unless the observer is stable, since
@@ -79,7 +81,10 @@ func (f *fitter) linearize(a *law, runs []run, free freedom) *linearization {
 			top.Set(i, n+lin.residual.First, -prior*v)
 		}
 		shown, _ := f.equations(pieces)
-		lin.starts, lin.equations = append(lin.starts, top), lin.equations+max(0, shown-n)
+		if !f.pieces[pieces[0]].settles {
+			shown = max(0, shown-n)
+		}
+		lin.starts, lin.equations = append(lin.starts, top), lin.equations+shown
 		derivatives.Zero()
 		for j := range m {
 			copy(derivatives.Row(j*(1+p)), output.Row(j))
@@ -115,6 +120,7 @@ func (f *fitter) linearize(a *law, runs []run, free freedom) *linearization {
 			count++
 		}
 	}
+	known := make([]float64, n) // how well each element of the start is, before a piece
 	end := func(k int) {
 		// What has died away would become subnormal, and slow.
 		for j, v := range derivatives.Data {
@@ -125,14 +131,23 @@ func (f *fitter) linearize(a *law, runs []run, free freedom) *linearization {
 		if count == 0 {
 			return
 		}
+		top, rows := lin.starts[len(lin.starts)-1], block.View(0, 0, count, n+size)
+		for i := range known {
+			known[i] = top.At(i, i)
+		}
+		// What the start's reflectors leave in the rows is free of the start.
+		decomp.Absorb(w, top, rows)
+		if count = 0; f.pieces[k].settles {
+			return
+		}
+		for i, before := range known {
+			lin.leverage += 1 - regress.Square(before/top.At(i, i))
+		}
 		group := &lin.groups[f.pieces[k].group]
 		if *group == nil {
 			*group = dense.New(size, size)
 		}
-		// What the start's reflectors leave in the block is free of the start.
-		decomp.Absorb(w, lin.starts[len(lin.starts)-1], block.View(0, 0, count, n+size))
-		decomp.Absorb(w, *group, block.View(0, n, count, size))
-		count = 0
+		decomp.Absorb(w, *group, regress.Span(n, size).In(rows))
 	}
 	if !f.follow(a, runs, visitor{begin, end, visit}) {
 		return nil

@@ -25,8 +25,6 @@ type Estimator struct {
 
 	fitter *fitter
 	lin    *linearization
-	// halves is the same for runs that are cut in two, or nil if their starts cause no bias.
-	halves *linearization
 	// totals has, for each group, the number of rows and the sums of the innovations and of the inputs less their commands.
 	totals *dense.Matrix
 }
@@ -40,11 +38,6 @@ func (fit *Fit) Estimator(answer *Answer) (*Estimator, error) {
 	if e.lin == nil {
 		return nil, cmp.Or(f.w.Err(), errDiverges)
 	}
-	if a.misfit >= steadyMisfit && float64(f.n*len(all)) > harmlessStarts*math.Sqrt(float64(e.lin.equations)) {
-		e.halves = f.linearize(a, halved(all), bothGains)
-		e.Answer = f.export(e.without(sums.AllGroups))
-		e.law = a
-	}
 	e.summarize(f.trace(a))
 	return e, e.needRank()
 }
@@ -55,7 +48,7 @@ func (e *Estimator) summarize(t trace) {
 	e.totals = dense.New(sums.Groups, 1+f.p+f.m)
 	for _, piece := range f.pieces {
 		total := e.totals.Row(piece.group)
-		for i := piece.start + 1; i < piece.end; i++ {
+		for i := piece.start + 1; i < piece.end && !piece.settles; i++ {
 			total[0]++
 			dense.AddVec(total[1:1+f.p], 1, t.innovations.Row(i))
 			dense.AddVec(total[1+f.p:], 1, f.u.Row(i))
@@ -106,35 +99,15 @@ func (e *Estimator) needRank() error {
 	return nil
 }
 
-// harmlessStarts bounds the unknown starts, over the root of the equations, whose bias is well within a standard error.
-const harmlessStarts = 0.5
-
-// without returns the law for all groups but one.
-//
-// A start that is fitted has seen the later noise of an unsteady hand, which biases the gains (Nickell). Twice
-// the starts give twice that bias, so the estimate from the halved runs corrects it (Dhaene and Jochmans).
-func (e *Estimator) without(group int) *law {
-	w := &e.fitter.w
-	step := func(lin linearization) *law {
-		lin.runs = nil // The starts are of no further use.
-		return lin.stepped(w, e.law, lin.pooled(w, e.law, group), 0)
-	}
-	a := e.law.clone()
-	if group != sums.AllGroups {
-		a = step(*e.lin)
-	}
-	if e.halves != nil {
-		b := step(*e.halves)
-		a.gain.Combine(2, a.gain, -1, b.gain)
-		a.linear.Combine(2, a.linear, -1, b.linear)
-	}
-	return a
-}
-
 // Fit sets the gains, the observer's gain, and where the loop rests.
 func (e *Estimator) Fit(dst *estimate.Estimate, without int) error {
-	f := e.fitter
-	answer := f.export(e.without(without))
+	f, a := e.fitter, e.law
+	if without != sums.AllGroups {
+		light := *e.lin
+		light.runs = nil // The starts are of no further use.
+		a = light.stepped(&f.w, a, light.pooled(&f.w, a, without), 0)
+	}
+	answer := f.export(a)
 	dst.Gains, dst.Observer, dst.Rest = estimate.Gains{K: answer.K}, answer.M, e.rest(without)
 	if !answer.K.Finite() || !answer.M.Finite() {
 		return errDiverges
@@ -204,6 +177,10 @@ func (e *Estimator) Judge(gainError float64) (list finding.List) {
 	if test := (finding.Test{Statistic: float64(e.lin.equations) * gainError * gainError, Threshold: tolerableBias}); e.law.misfit < steadyMisfit && test.Fails() {
 		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
 			Text: "the log's rounding may bias the gains by " + finding.Percent(test.Statistic) + ": save it with more digits"})
+	}
+	if test := startsTest(e.lin); e.law.misfit >= steadyMisfit && test.Fails() {
+		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
+			Text: fmt.Sprintf("the observer does not settle between its %d unknown starts, which bias the gains of an unsteady expert: log longer episodes, with fewer holes", len(f.all))})
 	}
 	list.Add(f.judgePlant(e.law)...)
 	return list.Without(f.Off)

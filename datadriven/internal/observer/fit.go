@@ -27,7 +27,9 @@ type Fit struct {
 	Answers []*Answer
 	// Exhaustive says that no split of the poles was passed over.
 	Exhaustive bool
-	Findings   finding.List
+	// Steady says that the expert's input is its command, to within the rounding of the log.
+	Steady   bool
+	Findings finding.List
 
 	fitter *fitter
 }
@@ -51,6 +53,7 @@ func Find(l *screen.Log, plant Plant) (*Fit, error) {
 	if fit.Exhaustive = exhaustive; laws == nil {
 		return nil, cmp.Or(f.w.Err(), errDiverges)
 	}
+	fit.Steady = laws[0].misfit < steadyMisfit
 	for _, a := range laws {
 		fit.Answers = append(fit.Answers, f.export(a))
 	}
@@ -61,7 +64,7 @@ func (f *fitter) needRows() error {
 	// Fewer equations for each unknown leave nothing with which to test the fit.
 	const perUnknown = 4
 	shown, _ := f.equations(f.all...)
-	if spare, needed := shown-f.n*len(f.all), perUnknown*f.unknowns(); spare < needed {
+	if spare, needed := shown-max(0, f.n-f.m*f.settling)*len(f.all), perUnknown*f.unknowns(); spare < needed {
 		return regress.Shortfall("the inputs of the expert log, beyond those that the observer's starts take,", max(spare, 0), needed, "log for longer, and with fewer holes")
 	}
 	return nil
@@ -74,6 +77,17 @@ func (r *record) export(a *law) *Answer {
 	answer.K.ScaleRowsCols(r.units[r.p:r.p+r.m], w.Reciprocals(r.stateUnits))
 	answer.M.ScaleRowsCols(r.stateUnits, w.Reciprocals(r.units[:r.p]))
 	return answer
+}
+
+// lawOf undoes export, for the answer of any log.
+func (r *record) lawOf(answer Answer) *law {
+	w := &r.w
+	defer w.Release(w.Mark())
+	a := r.newLaw(answer.Form, answer.M.Clone())
+	a.gain.ScaleRowsCols(w.Reciprocals(r.stateUnits), r.units[:r.p])
+	a.onState().Scale(-1, answer.K)
+	a.onState().ScaleRowsCols(w.Reciprocals(r.units[r.p:r.p+r.m]), r.stateUnits)
+	return a
 }
 
 // rivals returns the best law on the whole log, and the other minima and splits that fit as well. It reports whether it saw every split.
@@ -107,6 +121,9 @@ func (f *fitter) rivals() (laws []*law, exhaustive bool) {
 
 	var splits []*law // those that need no fit
 	best := f.descend(laws[0], f.all, polishing())
+	if lin := f.linearize(best, f.all, noGain); lin != nil {
+		f.leverage = lin.leverage
+	}
 	switch laws[0] = best; {
 	case f.splitsAlike(best):
 		splits, exhaustive = f.splits(best, mostSplits)
@@ -141,9 +158,9 @@ func (f *fitter) rivalOf(misfit, least float64, runs []run) bool {
 	if least < steadyMisfit {
 		return misfit <= max(decisive*least, splitShare)
 	}
-	// The true law falls behind another by t in χ² with at most the chance of a normal beyond √t.
+	// The true law falls behind another by t in χ² with at most the chance of a normal beyond √t, and by what the starts take.
 	shown, _ := f.equations(runs...)
-	return 2*float64(shown)*math.Log(misfit/least) <= regress.Square(finding.Normal(f.unknowns()))
+	return 2*float64(shown)*math.Log(misfit/least) <= regress.Square(finding.Normal(f.unknowns()))+f.leverage
 }
 
 // mayRival is rivalOf with room for a law that is not yet at its minimum.

@@ -25,7 +25,9 @@ func (f *fitter) realize() (laws []*law) {
 		return nil
 	}
 	for _, form := range []Form{{}, {Predicts: true}} {
-		splits, _ := f.splitsOf(f.newLaw(form, nil), c, 0, tried)
+		blank := f.newLaw(form, nil)
+		blank.misfit = machineShare
+		splits, _ := f.splitsOf(blank, c, 0, tried)
 		if splits = f.ranked(splits); len(splits) > 0 {
 			laws = append(laws, splits[0])
 		}

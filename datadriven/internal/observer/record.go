@@ -41,6 +41,8 @@ type record struct {
 	shows [][]bool
 	// restarts marks the rows at which the observer's state is not known to follow from the row before.
 	restarts []bool
+	// settling is the number of steps after a start that serve only to find it.
+	settling int
 	pieces   []piece
 	all      []run
 	w        dense.Workspace
@@ -50,6 +52,8 @@ type record struct {
 type piece struct {
 	start, end, group int
 	continues         bool
+	// settles says that it serves only to find the observer's start.
+	settles bool
 }
 
 // A run is some pieces that continue each other. The observer's estimate at its start is unknown.
@@ -62,17 +66,6 @@ func (r *record) runs(pieces []int) (list []run) {
 			list = append(list, nil)
 		}
 		list[len(list)-1] = append(list[len(list)-1], k)
-	}
-	return list
-}
-
-// halved cuts each of some runs in two, where it can.
-func halved(runs []run) (list []run) {
-	for _, whole := range runs {
-		if half := len(whole) / 2; half > 0 {
-			list, whole = append(list, whole[:half]), whole[half:]
-		}
-		list = append(list, whole)
 	}
 	return list
 }
@@ -159,7 +152,7 @@ func (r *record) scalePlant(plant Plant) {
 	r.H.ScaleRowsCols(nil, r.stateUnits)
 }
 
-// cut divides the log into runs at every hole and restart, and those into pieces: at least two, and enough for a jackknife.
+// cut divides the log into runs at every hole and restart, and those into pieces, enough for a jackknife.
 func (r *record) cut() {
 	const shortest, longest = 16, 512 // The longest keeps a piece's Jacobian in cache.
 	share := max(shortest, min(longest, r.Rows()/sums.Groups))
@@ -167,16 +160,19 @@ func (r *record) cut() {
 	var numbers []int
 	r.pieces = nil
 	addRun := func(start, end int) {
+		if steps := end - start - 1; steps*r.m <= r.n || steps <= r.settling {
+			return
+		}
+		if r.settling > 0 {
+			numbers, r.pieces = append(numbers, len(r.pieces)), append(r.pieces, piece{start: start, end: start + r.settling + 1, settles: true})
+			start += r.settling
+		}
 		steps := end - start - 1
-		parts := max(2, (steps+share/2)/share)
-		group := 0
-		for k := 0; k < parts && steps*r.m > r.n && steps >= parts; k++ {
-			// A short run stays in one group.
-			if k == 0 || steps > share {
-				group = slices.Index(sizes[:], slices.Min(sizes[:]))
-			}
+		parts := max(1, (steps+share/2)/share)
+		for k := range parts {
+			group := slices.Index(sizes[:], slices.Min(sizes[:]))
 			numbers = append(numbers, len(r.pieces))
-			r.pieces = append(r.pieces, piece{start + k*steps/parts, start + (k+1)*steps/parts + 1, group, k > 0})
+			r.pieces = append(r.pieces, piece{start: start + k*steps/parts, end: start + (k+1)*steps/parts + 1, group: group, continues: k > 0 || r.settling > 0})
 			sizes[group] += steps / parts
 		}
 	}
@@ -197,8 +193,8 @@ func (r *record) cut() {
 // equations counts the inputs that some runs show, and those that they do not.
 func (r *record) equations(runs ...run) (shown, hidden int) {
 	for _, k := range slices.Concat(runs...) {
-		for _, shows := range r.shows {
-			for _, isShown := range shows[r.pieces[k].start+1 : r.pieces[k].end] {
+		for j := 0; j < r.m && !r.pieces[k].settles; j++ {
+			for _, isShown := range r.shows[j][r.pieces[k].start+1 : r.pieces[k].end] {
 				if isShown {
 					shown++
 				} else {

@@ -27,10 +27,7 @@ func NewReplay(l *screen.Log, plant Plant, answer Answer) (*Replay, error) {
 		return nil, err
 	}
 	w := &f.w
-	a := f.newLaw(answer.Form, answer.M.Clone())
-	a.gain.ScaleRowsCols(w.Reciprocals(f.stateUnits), f.units[:f.p])
-	a.onState().Scale(-1, answer.K)
-	a.onState().ScaleRowsCols(w.Reciprocals(f.units[f.p:f.p+f.m]), f.stateUnits)
+	a := f.lawOf(answer)
 	for range 3 { // Each pass weakens the prior on the starts.
 		if a = f.regress(a, f.all, noGain); math.IsInf(a.misfit, 1) {
 			return nil, cmp.Or(w.Err(), errDiverges)

@@ -19,7 +19,8 @@ type fitter struct {
 	weights []float64 // of the inputs' residuals
 	sample  []run     // on which it searches
 	// minima are the local minima that it has found, the best first.
-	minima []*law
+	minima   []*law
+	leverage float64 // of the starts of the best, once that is known
 }
 
 // steadyMisfit is that of an expert whose residual may be all the rounding of the log.

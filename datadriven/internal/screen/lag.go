@@ -141,7 +141,8 @@ func (a *law) describeLag() finding.List {
 			Text: a.name() + " depends on earlier samples as no delay or smoothing would: suspect a state that is not logged, such as a rate d(X), or a filter or an observer in the controller, which -outputs fits"}}
 	}
 	return finding.List{{Kind: finding.Delay, Test: a.evidence, Action: finding.Corrected,
-		Text: fmt.Sprintf("%s follows the state with %s. That was corrected: the gains are those at rest, and the weights those of a loop without it", a.name(), strings.Join(lags, " and "))}}
+		Text: fmt.Sprintf("%s follows the state with %s. That was corrected: the gains are those at rest, and the weights those of a loop without it. "+
+			"If the lag is an observer's, use -outputs", a.name(), strings.Join(lags, " and "))}}
 }
 
 // settles reports whether the law has a gain at rest. With a pole at 1 it is a difference in disguise.

@@ -85,8 +85,13 @@ type Experiment struct {
 	Step                    float64
 	// Sines is the amplitude of each of a hundred sines that all agents share, and White the deviation of a probe of their own.
 	Sines, White float64
-	// Additive is the deviation of the noise on each state over a unit of time.
-	Additive float64
+	// SharedWhite is that of a probe which they share. Balanced makes their own probes cancel, in pairs.
+	SharedWhite float64
+	Balanced    bool
+	// Additive is the deviation of the noise on each state over a unit of time, and Common that of one which all agents share.
+	Additive, Common float64
+	// WithMeans logs x̄.
+	WithMeans bool
 }
 
 // Run simulates the experiment.
@@ -94,8 +99,9 @@ func (e Experiment) Run(rng *rand.Rand) (log Samples) {
 	const substeps, sines = 4, 100
 	n, m := e.B.Dims()
 	h := e.Step / substeps
-	sampled := o.Sampled(e.System, h)
+	sampled := o.Sampled(stochlq.System{A: e.A, B: e.B, C: e.C, D: e.D}, h)
 	flow, gain := newLinear(sampled.A, sampled.B), newLinear(e.K)
+	drive := e.commonDrive()
 	var channels []linear
 	for i, c := range sampled.C {
 		channels = append(channels, newLinear(c, sampled.D[i]))
@@ -122,22 +128,27 @@ func (e Experiment) Run(rng *rand.Rand) (log Samples) {
 			for i := 0; i < len(frequencies) && e.Sines != 0; i++ {
 				common[i/sines] += e.Sines * math.Sin(frequencies[i]*time)
 			}
-			if e.KBar != nil {
-				mean := make([]float64, n)
-				for _, z := range agents {
-					for i := range mean {
-						mean[i] += z[i] / float64(e.Agents)
-					}
-				}
-				newLinear(e.KBar).addTo(common, -1, mean)
+			for j := 0; j < m && e.SharedWhite != 0; j++ {
+				common[j] += e.SharedWhite * rng.NormFloat64()
 			}
+			before, own := average(agents)[:n], make([]float64, m)
+			if e.KBar != nil {
+				newLinear(e.KBar).addTo(common, -1, before)
+			}
+			var rows [][]float64
 			for a, z := range agents {
 				for j, u := range common {
-					z[n+j] = u + e.White*rng.NormFloat64()
+					if own[j] = -own[j]; !e.Balanced || a%2 == 0 {
+						own[j] = e.White * rng.NormFloat64()
+					}
+					z[n+j] = u + own[j]
 				}
 				gain.addTo(z[n:], -1, z[:n])
 				row := slices.Clone(z)
-				log = append(log, stochlq.Sample{Episode: episode, Agent: a, Time: time, X: row[:n:n], U: row[n:]})
+				rows, log = append(rows, row), append(log, stochlq.Sample{Episode: episode, Agent: a, Time: time, X: row[:n:n], U: row[n:]})
+				if e.WithMeans {
+					log[len(log)-1].XBar = before
+				}
 				for range substeps {
 					for i := range next {
 						next[i] = 0
@@ -152,9 +163,42 @@ func (e Experiment) Run(rng *rand.Rand) (log Samples) {
 					copy(z, next)
 				}
 			}
+			drive(rng, agents, average(rows))
 		}
 	}
 	return log
+}
+
+func average(rows [][]float64) []float64 {
+	mean := make([]float64, len(rows[0]))
+	for _, z := range rows {
+		for i, v := range z {
+			mean[i] += v / float64(len(rows))
+		}
+	}
+	return mean
+}
+
+// commonDrive returns a function that adds to all agents what they owe, over a step, to their mean (x̄, ū) at its start and to the noise that they share.
+func (e Experiment) commonDrive() func(rng *rand.Rand, agents [][]float64, mean []float64) {
+	n, _ := e.B.Dims()
+	var coupling linear
+	if e.ABar != nil {
+		own, whole := o.Sampled(stochlq.System{A: e.A, B: e.B}, e.Step), o.Sampled(stochlq.System{A: o.Sum(e.A, e.ABar), B: o.Sum(e.B, e.BBar)}, e.Step)
+		coupling = newLinear(o.Sub(whole.A, own.A), o.Sub(whole.B, own.B))
+	}
+	return func(rng *rand.Rand, agents [][]float64, mean []float64) {
+		push := make([]float64, n)
+		coupling.addTo(push, 1, mean)
+		for i := 0; i < n && e.Common != 0; i++ {
+			push[i] += e.Common * math.Sqrt(e.Step) * rng.NormFloat64()
+		}
+		for _, z := range agents {
+			for i, v := range push {
+				z[i] += v
+			}
+		}
+	}
 }
 
 // Paper returns the two experiments of the paper on an expert: four short episodes
