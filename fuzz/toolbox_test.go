@@ -170,7 +170,7 @@ func FuzzHorizon(f *testing.F) {
 		err := solver.SolveTo(whole, p, riccati.Horizon{Length: first + second, Times: []float64{0, first}})
 		var escape, later *riccati.EscapeError
 		if errors.As(err, &escape) && !spoilt {
-			err = new(riccati.HorizonSolver).SolveTo(whole, p, riccati.Horizon{Length: 20})
+			err = solver.SolveTo(whole, p, riccati.Horizon{Length: 20})
 			if !indefinite || !errors.As(err, &later) || math.Abs(later.ToGo/escape.ToGo-1) > 1e-6 {
 				t.Errorf("first %v, and then %v", escape, err)
 			}

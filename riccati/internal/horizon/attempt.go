@@ -1,6 +1,7 @@
 package horizon
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -97,6 +98,9 @@ func (s *Solver) sweep(plain, shadow stepper, limbs int) error {
 	s.ErrorEstimate = 0
 	if err := plain.start(s, limbs, recursion.Plain); err != nil {
 		return err
+	}
+	if s.escapes { // Just before an escape, no two sweeps agree.
+		return cmp.Or(s.advance(plain, s.problem.Length-s.table.Times[0], s.Progress), ErrPrecision)
 	}
 	shadowErr := shadow.start(s, limbs, recursion.Lowered)
 	for i, time := range slices.Backward(s.table.Times) {

@@ -58,6 +58,8 @@ type Solver struct {
 	table   *Table
 	// failure says where the last attempt ended.
 	failure Failure
+	// escapes says that the solution is known to, so that a sweep need only find when.
+	escapes bool
 	// An attempt has a plain stepper and a shadow.
 	steppers [2]struct {
 		recursion discrete
@@ -104,7 +106,7 @@ func (s *Solver) Reserve(w *dense.Workspace, p *Problem, others int) {
 
 // Solve fills the table. An error is a *Failure, or comes from the context or from E.
 func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
-	s.w, s.problem, s.table = w, p, table
+	s.w, s.problem, s.table, s.escapes = w, p, table, false
 	mark := w.Mark()
 	err := p.Mass.Factorize(w, p.Mass.E)
 	w.Release(mark)
@@ -130,7 +132,8 @@ func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
 func (s *Solver) solveContinuous() error {
 	if !s.problem.Noisy() {
 		// The flow only sees that an escape lies within a step. The others find its time.
-		if err := s.raisePrecision(byFlow, 1); err != errUnsuited && err != stochlq.ErrEscape {
+		err := s.raisePrecision(byFlow, 1)
+		if s.escapes = err == stochlq.ErrEscape; err != errUnsuited && !s.escapes {
 			return err
 		}
 	}
