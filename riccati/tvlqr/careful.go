@@ -32,6 +32,7 @@ func (s *Solver) sweepCarefully(p *Problem) error {
 	if err := s.check(p); err != nil {
 		return err
 	}
+	suspect := -1 // the stage at which the last attempt found Λ indefinite
 	for limbs := 1; ; limbs *= 2 {
 		s.w.Release(s.afterFactors)
 		end, t := s.attempt(p, limbs, recursion.Lowered)
@@ -44,15 +45,17 @@ func (s *Solver) sweepCarefully(p *Problem) error {
 		if end == singular {
 			steps -= t
 		}
-		final := !recursion.Affordable(2*limbs, s.factors[t].cost.Rows, float64(steps))
+		final := !recursion.Affordable(2*limbs, len(s.factors[t].path), float64(steps))
 		switch {
 		case s.w.Err() != nil:
 			return s.w.Err()
 		case end == solved:
 			s.limbs = limbs
 			return s.sweepVectors(p)
-		case end == indefinite, end == singular && final:
+		case end == indefinite && (t == suspect || final), end == singular && final:
 			return &IndefiniteError{t}
+		case end == indefinite: // A value that is left over from a heavier one has that one's rounding, which may exceed the nudge.
+			suspect = t
 		case end == overflowed:
 			return fmt.Errorf("%w: at Stages[%d] the cost to go leaves the range of float64", stochlq.ErrOverflow, t)
 		case final:
@@ -124,11 +127,12 @@ func sparesLinearTerms(a *multifold.Arithmetic, eq *lq.Equation, later, earlier 
 // equation returns the matrices of a stage that has just been packed.
 func (s *Solver) equation(f *factor) lq.Equation {
 	w, n, m := &s.w, s.n, f.m
-	eq := lq.Equation{Q: w.View(&f.cost, m, m, n, n), R: w.View(&f.cost, 0, 0, m, m), Cross: w.Transposed(f.cost.View(0, m, m, n))}
-	eq.Discrete, eq.A, eq.B = true, w.View(&f.dynamics, 0, m, n, n), w.View(&f.dynamics, 0, 0, n, m)
+	s.cost.Rows, s.cost.Cols = len(f.path), len(f.path)
+	eq := lq.Equation{Q: w.View(&s.cost, 0, 0, n, n), R: w.View(&s.cost, n+1, n+1, m, m), Cross: w.Transposed(s.cost.View(n+1, 0, m, n))}
+	eq.Discrete, eq.A, eq.B = true, w.View(&f.dynamics, 0, 0, n, n), w.View(&f.dynamics, 0, n+1, n, m)
 	eq.C, eq.D = w.List(f.channels), w.List(f.channels)
 	for top := n + 1; top < f.dynamics.Rows; top += n + 1 {
-		eq.C, eq.D = append(eq.C, w.View(&f.dynamics, top, m, n, n)), append(eq.D, w.View(&f.dynamics, top, 0, n, m))
+		eq.C, eq.D = append(eq.C, w.View(&f.dynamics, top, 0, n, n)), append(eq.D, w.View(&f.dynamics, top, n+1, n, m))
 	}
 	return eq
 }
@@ -160,7 +164,7 @@ func (f *factor) keep(a *multifold.Arithmetic, value multifold.Matrix, gain recu
 	f.precise.k.Copy(gain.K)
 	f.precise.inverse.Copy(a.Solve(gain.Lambda, a.Identity(f.m)))
 	f.value.View(0, 0, n, n).Copy(value.Rounded())
-	f.cost.View(0, 0, f.m, f.m).Copy(gain.Lambda.Rounded())
+	dense.Shape(f.lambda, f.m, f.m).Copy(gain.Lambda.Rounded())
 	f.gain.View(0, 0, f.m, n).Copy(gain.K.Rounded())
 	f.inverse.Copy(f.precise.inverse.Rounded())
 }

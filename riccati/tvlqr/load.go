@@ -10,16 +10,16 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// factor is a stage on the vector z = (u, x, 1), whose last element turns the affine terms into linear ones.
+// factor is a stage on the vector z = (x, 1, u), whose 1 turns the affine terms into linear ones. Its matrices are padded for the kernels.
 type factor struct {
 	m, channels int
 	// dynamics maps z to (x⁺, 1), and each further block of as many rows to the part of that which a channel of noise multiplies.
 	dynamics dense.Matrix
-	// The upper triangle of cost first holds the stage's weights on z, and then has the cost to go added. It then begins with Λ.
-	// value is its block for (x, 1), which the sweep leaves whole as the value of the stage.
-	cost, value dense.Matrix
-	// gain is (K, −Feedforward), and inverse is Λ⁻¹.
-	gain, inverse dense.Matrix
+	// value is the cost to go from the stage, on (x, 1).
+	value dense.Matrix
+	// reduced has the columns (gain, I, inverse), where gain is (K, −Feedforward) and inverse is Λ⁻¹.
+	reduced, gain, inverse dense.Matrix
+	lambda                 []float64
 	// path is z on the mean path.
 	path []float64
 	// precise holds the factors of a careful sweep.
@@ -56,7 +56,7 @@ func (s *Solver) layOut(p *Problem) error {
 			return s.checkStage(p, t, n)
 		}
 		same = same && s.factors[t].m == m && s.factors[t].channels == channels
-		numbers += float64(n+m+8) * float64((channels+2)*(n+1)+3*m+8)
+		numbers += float64(n+2*m+16) * float64((channels+2)*(n+1)+3*m+16)
 	}
 	if same {
 		s.w.Release(s.afterFactors)
@@ -69,20 +69,33 @@ func (s *Solver) layOut(p *Problem) error {
 	w := &s.w
 	w.Release(dense.Mark{})
 	s.n, s.factors = n, slices.Grow(s.factors[:0], len(p.Stages)+1)[:len(p.Stages)+1]
+	largest := 0
 	for t := range s.factors {
 		f := &s.factors[t]
-		*f = factor{}
+		*f = factor{value: padded(w, n+1, n+1, (n+4)&^3)}
 		if t < len(p.Stages) {
 			_, f.m = dims(p.Stages[t].B)
 			f.channels = channelsOf(&p.Stages[t])
-			f.dynamics, f.gain, f.inverse = *w.Zeros((f.channels+1)*(n+1), f.m+n+1), *w.Matrix(f.m, n+1), *w.Zeros(f.m, f.m)
-			f.dynamics.Set(n, f.m+n, 1)
+			rows := (f.channels + 1) * (n + 1)
+			f.dynamics, f.reduced, f.lambda = padded(w, rows, n+1+f.m, rows), padded(w, f.m, n+1+2*f.m, f.m), w.Floats(f.m*f.m)
+			f.gain, f.inverse = *f.reduced.View(0, 0, f.m, n+1), *f.reduced.View(0, n+1+f.m, f.m, f.m)
+			f.gain.Data = f.reduced.Data
+			f.dynamics.Set(n, n, 1)
 		}
-		f.cost, f.path = *w.Zeros(f.m+n+1, f.m+n+1), w.Floats(f.m+n+1)
-		f.value = *f.cost.View(f.m, f.m, n+1, n+1)
+		f.path, largest = w.ZeroFloats(kernel.Padded(n + 1 + f.m))[:n+1+f.m], max(largest, n+1+f.m)
 	}
+	s.cost, s.product = padded(w, largest, largest, kernel.Padded(largest)), padded(w, n+1, largest, kernel.Padded(n+1))
 	s.afterFactors = w.Mark()
 	return nil
+}
+
+// padded returns zeros with padded columns, and memory for so many rows.
+func padded(w *dense.Workspace, rows, cols, room int) dense.Matrix {
+	stride := kernel.Padded(cols)
+	if stride%128 == 0 { // Rows so far apart would crowd into a few sets of the cache.
+		stride += kernel.Padded(1)
+	}
+	return dense.Matrix{Rows: rows, Cols: cols, Stride: stride, Data: w.ZeroFloats(room * stride)}
 }
 
 // The functions that pack a stage report whether its sizes are right, and its weights symmetric.
@@ -136,6 +149,15 @@ func putColumn(dst *dense.Matrix, i, j, rows int, x []float64) bool {
 	return len(x) == rows
 }
 
+// putRow is putColumn for a row.
+func putRow(dst []float64, x []float64) bool {
+	if len(x) == 0 {
+		clear(dst)
+		return true
+	}
+	return copy(dst, x) == len(dst) && len(x) == len(dst)
+}
+
 // putWeight copies a symmetric matrix into the block on the diagonal that starts at i.
 func (s *Solver) putWeight(dst *dense.Matrix, i, order int, a mat.Matrix) bool {
 	if !put(dst, i, i, order, order, a) {
@@ -152,20 +174,34 @@ func (s *Solver) putWeight(dst *dense.Matrix, i, order int, a mat.Matrix) bool {
 	return l.Err == nil
 }
 
-// putCross copies the transpose of a cross weight, which may be absent, beside R.
-func (s *Solver) putCross(f *factor, cross mat.Matrix) bool {
-	n, m, to := s.n, f.m, f.cost.View(0, f.m, f.m, s.n)
+// putCross copies the transpose of a cross weight, which may be absent, into the cost's rows for u.
+func (s *Solver) putCross(m int, cross mat.Matrix) bool {
+	n, stride := s.n, s.cost.Stride
+	to := dense.Matrix{Rows: m, Cols: n, Stride: stride, Data: s.cost.Data[(n+1)*stride:]}
+	d, ok := cross.(*mat.Dense)
+	if ok && d != nil && !d.IsEmpty() {
+		raw := d.RawMatrix()
+		switch {
+		case raw.Rows != n || raw.Cols != m:
+			return false
+		case m < 4: // There are no whole blocks for the kernel.
+			for j := range m {
+				row := to.Data[j*stride:][:n]
+				for i := range row {
+					row[i] = raw.Data[i*raw.Stride+j]
+				}
+			}
+		default:
+			to.Transpose(&dense.Matrix{Rows: n, Cols: m, Stride: raw.Stride, Data: raw.Data})
+		}
+		return true
+	}
 	if arg.Absent(cross) {
 		to.Zero()
 		return true
 	}
-	if rows, cols := dims(cross); rows != n || cols != m {
+	if rows, cols := cross.Dims(); rows != n || cols != m {
 		return false
-	}
-	if d, ok := cross.(*mat.Dense); ok {
-		raw := d.RawMatrix()
-		to.Transpose(&dense.Matrix{Rows: n, Cols: m, Stride: raw.Stride, Data: raw.Data})
-		return true
 	}
 	defer s.w.Release(s.w.Mark())
 	from := s.w.Matrix(n, m)
@@ -174,12 +210,13 @@ func (s *Solver) putCross(f *factor, cross mat.Matrix) bool {
 	return true
 }
 
+// packMatrices fills the dynamics of a stage, and the cost but for its row and column for the 1.
 func (s *Solver) packMatrices(f *factor, stage *Stage) bool {
 	n, m := s.n, f.m
-	ok := put(&f.dynamics, 0, 0, n, m, stage.B) && put(&f.dynamics, 0, m, n, n, stage.A) &&
-		s.putWeight(&f.cost, 0, m, stage.R) && s.putWeight(&f.cost, m, n, stage.Q) && s.putCross(f, stage.Cross)
+	ok := put(&f.dynamics, 0, 0, n, n, stage.A) && put(&f.dynamics, 0, n+1, n, m, stage.B) &&
+		s.putWeight(&s.cost, 0, n, stage.Q) && s.putWeight(&s.cost, n+1, m, stage.R) && s.putCross(m, stage.Cross)
 	if f.channels > 0 {
-		ok = ok && packChannels(f, 0, m, stage.D) && packChannels(f, m, n, stage.C)
+		ok = ok && packChannels(f, 0, n, stage.C) && packChannels(f, n+1, m, stage.D)
 	}
 	return ok && !stage.hasMeanField()
 }
@@ -201,17 +238,19 @@ func packChannels(f *factor, j, cols int, list []mat.Matrix) bool {
 	return ok
 }
 
-// packVectors fills the last column of the dynamics and of the cost. It leaves out the reference.
+// packVectors fills the column of the dynamics for the 1, and what the lower triangle of the cost has of its row and column. It leaves out the reference.
 func (s *Solver) packVectors(f *factor, stage *Stage) bool {
-	n, last := s.n, f.m+s.n
-	f.cost.Set(last, last, 0)
-	ok := putColumn(&f.dynamics, 0, last, n, stage.Drift) && putColumn(&f.cost, 0, last, f.m, stage.RLinear) && putColumn(&f.cost, f.m, last, n, stage.QLinear)
+	n, cost := s.n, &s.cost
+	cost.Rows, cost.Cols = len(f.path), len(f.path)
+	linear := cost.Data[n*cost.Stride:][:n+1]
+	linear[n] = 0
+	ok := putColumn(&f.dynamics, 0, n, n, stage.Drift) && putRow(linear[:n], stage.QLinear) && putColumn(cost, n+1, n, f.m, stage.RLinear)
 	for i := 0; i < f.channels && ok; i++ {
 		var offset []float64
 		if len(stage.NoiseOffset) == f.channels {
 			offset = stage.NoiseOffset[i]
 		}
-		ok = putColumn(&f.dynamics, (i+1)*(n+1), last, n, offset)
+		ok = putColumn(&f.dynamics, (i+1)*(n+1), n, n, offset)
 	}
 	return ok && (len(stage.NoiseOffset) == 0 || len(stage.NoiseOffset) == f.channels) && (len(stage.Reference) == 0 || len(stage.Reference) == n)
 }
@@ -224,16 +263,17 @@ func (p *Problem) end() Stage {
 func (s *Solver) packEndMatrix(p *Problem) bool {
 	f := &s.factors[len(p.Stages)]
 	if arg.Absent(p.Terminal) {
-		f.cost.Zero()
+		f.value.Zero()
 		return true
 	}
-	return s.putWeight(&f.cost, 0, s.n, p.Terminal)
+	return s.putWeight(&f.value, 0, s.n, p.Terminal)
 }
 
 func (s *Solver) packEndVectors(p *Problem) bool {
-	f, n := &s.factors[len(p.Stages)], s.n
-	f.cost.Set(n, n, 0)
-	return putColumn(&f.cost, 0, n, n, p.TerminalLinear) && (len(p.TerminalReference) == 0 || len(p.TerminalReference) == n)
+	n, cost := s.n, &s.cost
+	cost.Rows, cost.Cols = n+1, n+1
+	cost.Set(n, n, 0)
+	return putRow(cost.Row(n)[:n], p.TerminalLinear) && (len(p.TerminalReference) == 0 || len(p.TerminalReference) == n)
 }
 
 // weighState returns (Nᵀx; Qx) for the weights of a stage, or nil if they do not have the sizes of its factor.
@@ -262,14 +302,14 @@ func (s *Solver) weighState(f *factor, stage *Stage, x []float64) []float64 {
 	return product
 }
 
-// addReference changes the last column of a packed cost to that of the cost on x − r.
+// addReference changes the linear terms of a packed cost to that of the cost on x − r.
 func (s *Solver) addReference(f *factor, stage *Stage) bool {
 	r := stage.Reference
 	if len(r) == 0 {
 		return true
 	}
 	defer s.w.Release(s.w.Mark())
-	pull, last := s.weighState(f, stage, r), f.m+s.n
+	pull, n, cost := s.weighState(f, stage, r), s.n, &s.cost
 	if pull == nil {
 		return false
 	}
@@ -277,9 +317,10 @@ func (s *Solver) addReference(f *factor, stage *Stage) bool {
 	if len(stage.QLinear) > 0 {
 		constant -= 2 * dense.Dot(r, stage.QLinear)
 	}
-	f.cost.Set(last, last, constant)
-	for i, v := range pull {
-		f.cost.Data[i*f.cost.Stride+last] -= v
+	cost.Set(n, n, constant)
+	dense.AddVec(cost.Row(n)[:n], -1, pull[f.m:])
+	for j, v := range pull[:f.m] {
+		cost.Row(n + 1 + j)[n] -= v
 	}
 	return true
 }

@@ -16,21 +16,22 @@ import (
 // rollOut follows the mean path from X0, and if all is finite stores the plan.
 func (s *Solver) rollOut(dst *Solution, p *Problem) error {
 	n, first := s.n, &s.factors[0]
-	start := first.path[first.m:]
+	start := first.path[:n+1]
 	clear(start)
 	copy(start, p.X0)
 	start[n] = 1
 	for t := range p.Stages {
 		f, next := &s.factors[t], &s.factors[t+1]
-		u := f.path[:f.m]
-		dense.MulVec(u, &f.gain, f.path[f.m:])
+		u := f.path[n+1:]
+		kernel.MulBlock(u, f.gain.Data, f.gain.Stride, f.path[:n+1])
 		for j, v := range u {
 			u[j] = -v
 		}
-		dense.MulVec(next.path[next.m:], f.dynamics.View(0, 0, n+1, len(f.path)), f.path)
+		kernel.MulBlock(next.path[:n], f.dynamics.Data, f.dynamics.Stride, f.path)
+		next.path[n] = 1
 	}
 	// Any element that is not finite spoils all of the next state, and so the last.
-	cost := s.cost(p)
+	cost := s.expectedCost(p)
 	if !dense.Finite(cost+dense.Norm(s.factors[len(p.Stages)].path)) || len(p.X0) != 0 && len(p.X0) != n {
 		return cmp.Or(s.check(p), fmt.Errorf("%w: the path or its cost leaves the range of float64", stochlq.ErrOverflow))
 	}
@@ -39,8 +40,8 @@ func (s *Solver) rollOut(dst *Solution, p *Problem) error {
 	return nil
 }
 
-// cost returns the value at the start. Where that is the small difference of its terms, as near a distant reference, it sums the stages instead.
-func (s *Solver) cost(p *Problem) float64 {
+// expectedCost returns the value at the start. Where that is the small difference of its terms, as near a distant reference, it sums the stages instead.
+func (s *Solver) expectedCost(p *Problem) float64 {
 	// This much cancellation leaves the accuracy of the gains.
 	const harmless = 100
 	if s.limbs > 1 {
@@ -48,8 +49,8 @@ func (s *Solver) cost(p *Problem) float64 {
 	}
 	defer s.w.Release(s.w.Mark())
 	first, pull := &s.factors[0], s.w.Floats(s.n+1)
-	dense.MulVec(pull, &first.value, first.path[first.m:])
-	value := dense.Dot(pull, first.path[first.m:])
+	dense.MulVec(pull, &first.value, first.path[:s.n+1])
+	value := dense.Dot(pull, first.path[:s.n+1])
 	if math.Abs(first.value.At(s.n, s.n)) <= harmless*math.Abs(value) {
 		return value
 	}
@@ -65,8 +66,8 @@ func (s *Solver) cost(p *Problem) float64 {
 func (s *Solver) stageCost(t int, stage *Stage) float64 {
 	w, f, n := &s.w, &s.factors[t], s.n
 	defer w.Release(w.Mark())
-	u, x := f.path[:f.m], w.Floats(n)
-	copy(x, f.path[f.m:])
+	u, x := f.path[n+1:], w.Floats(n)
+	copy(x, f.path)
 	for i, r := range stage.Reference {
 		x[i] -= r
 	}
@@ -100,9 +101,9 @@ func (s *Solver) store(dst *Solution) {
 		kernel.CopyBlock(f.m, n, data, stride, f.gain.Data, f.gain.Stride)
 		feedforward, u := sized(&dst.Feedforward[t], f.m), sized(&dst.U[t], f.m)
 		for j := range u {
-			feedforward[j], u[j] = -f.gain.Data[j*f.gain.Stride+n], f.path[j]
+			feedforward[j], u[j] = -f.gain.Data[j*f.gain.Stride+n], f.path[n+1+j]
 		}
-		copy(sized(&dst.X[t], n), f.path[f.m:])
+		copy(sized(&dst.X[t], n), f.path)
 	}
 	copy(sized(&dst.X[stages], n), s.factors[stages].path)
 }

@@ -14,58 +14,56 @@ const mostMagnification = certificate.Tolerance / 4 / dense.Eps
 
 // sweep is the Riccati recursion on (x, 1) in its quickest form. With F for a stage's dynamics and V for the later value, it finds
 //
-//	(Λ, Γ; Γᵀ, H) = weights + FᵀVF,   gain = Λ⁻¹Γ,   value = H − Γᵀ·gain.
+//	(H, Γᵀ; Γ, Λ) = weights + FᵀVF,   gain = Λ⁻¹Γ,   value = H − Γᵀ·gain.
 //
 // That difference cancels after a heavy weight. So the sweep keeps, for each state, the largest terms that its value has ever summed, whose
 // rounding it may still carry. It reports false once a value is too small beside them, or if an argument is bad.
 func (s *Solver) sweep(p *Problem) (done bool, err error) {
-	w, n := &s.w, s.n
+	w, n, cost := &s.w, s.n, &s.cost
 	defer w.Release(w.Mark())
 	end, later := p.end(), &s.factors[len(p.Stages)]
 	if !s.packEndMatrix(p) || !s.packEndVectors(p) || !s.addReference(later, &end) {
 		return false, nil
 	}
-	later.value.Mirror()
+	later.setLinear(cost.Row(n))
 	// diagonal holds the magnitudes on that of the later value, and weights those of a stage's Q.
-	peaks, diagonal, weights := w.ZeroFloats(n), w.Floats(n), w.Floats(n)
+	peaks, diagonal, weights, allTerms := w.ZeroFloats(n), w.Floats(n), w.Floats(n), w.ZeroFloats(cost.Stride)
 	for i := range diagonal {
 		diagonal[i] = math.Abs(later.value.At(i, i))
 	}
 
-	var product *dense.Matrix
-	var terms []float64
-	for t, start := len(p.Stages)-1, w.Mark(); t >= 0; t-- {
+	for t := len(p.Stages) - 1; t >= 0; t-- {
 		f, stage := &s.factors[t], &p.Stages[t]
-		m, size := f.m, f.cost.Rows
 		if !s.packMatrices(f, stage) || !s.packVectors(f, stage) || !s.addReference(f, stage) {
 			return false, nil
 		}
-		if product == nil || product.Cols != size {
-			w.Release(start)
-			product, terms = w.Matrix(n+1, size), w.Floats(size)
-		}
+		terms := allTerms[:cost.Rows]
 		for i := range terms {
-			terms[i] = math.Abs(f.cost.Data[i*(f.cost.Stride+1)])
+			terms[i] = math.Abs(cost.Data[i*(cost.Stride+1)])
 		}
-		copy(weights, terms[m:])
+		copy(weights, terms)
 		for top := 0; top < f.dynamics.Rows; top += n + 1 {
-			s.addCostToGo(f, f.dynamics.View(top, 0, n+1, size), &later.value, product)
-			dense.AddWeightedSquares(terms, diagonal, f.dynamics.View(top, 0, n, size))
+			block := dense.Matrix{Rows: n + 1, Cols: cost.Cols, Stride: f.dynamics.Stride, Data: f.dynamics.Data[top*f.dynamics.Stride:]}
+			s.addCostToGo(&block, &later.value)
+			block.Rows, block.Cols = n, (block.Cols+3)&^3 // Whole vectors are quicker, and the padding is zero.
+			dense.AddWeightedSquares(allTerms, diagonal, &block)
 		}
 
-		condition, definite := s.invertLambda(f, terms)
+		condition, definite := s.findGain(f, terms[n+1:])
 		if !definite {
-			return false, s.clearlyIndefinite(t, terms)
+			return false, s.clearlyIndefinite(t, terms[n+1:])
 		}
 		s.eliminateInput(f)
 		// A NaN fails these comparisons too.
 		allowed, ok := mostMagnification/condition, condition <= mostMagnification
-		for i, term := range terms[m : m+n] {
-			if term > peaks[i] {
-				peaks[i] = term
+		values, step := f.value.Data, f.value.Stride+1
+		for i, term := range terms[:n] {
+			peak, size := peaks[i], math.Abs(values[i*step])
+			if term > peak {
+				peak, peaks[i] = term, term
 			}
-			diagonal[i] = math.Abs(f.value.Data[i*(f.value.Stride+1)])
-			ok = ok && peaks[i] <= allowed*(diagonal[i]+weights[i]) && diagonal[i] <= math.MaxFloat64
+			diagonal[i] = size
+			ok = ok && peak <= allowed*(size+weights[i]) && size <= math.MaxFloat64
 		}
 		if !ok || w.Err() != nil {
 			return false, w.Err()
@@ -79,54 +77,57 @@ func (s *Solver) sweep(p *Problem) (done bool, err error) {
 	return true, nil
 }
 
-// addCostToGo adds FᵀVF to the upper triangle of a stage's cost.
-func (s *Solver) addCostToGo(f *factor, dynamics, value, product *dense.Matrix) {
-	if f.cost.Rows > kernel.MaxDirect {
+// addCostToGo adds FᵀVF to the cost, in its lower triangle and its rows for u.
+func (s *Solver) addCostToGo(dynamics, value *dense.Matrix) {
+	cost, product := &s.cost, &s.product
+	if product.Cols = cost.Cols; cost.Rows > kernel.MaxPadded {
 		s.w.Mul(product, 1, value, dynamics, 0)
-		s.w.TMul(&f.cost, 1, dynamics, product, 1)
+		s.w.TMul(cost, 1, dynamics, product, 1)
 		return
 	}
-	kernel.MulDirect(product.Raw(), value.Raw(), dynamics.Raw())
-	kernel.AddTMulUpper(f.cost.Raw(), 1, dynamics.Raw(), product.Raw())
+	kernel.PaddedTMul(product.Raw(), value.Raw(), dynamics.Raw())
+	kernel.PaddedAddTMul(cost.Raw(), dynamics.Raw(), product.Raw(), value.Rows)
 }
 
-// invertLambda reports whether Λ is positive definite. It returns its condition with regard to the terms that its diagonal sums.
-func (s *Solver) invertLambda(f *factor, terms []float64) (condition float64, definite bool) {
-	w, m, inverse := &s.w, f.m, &f.inverse
-	switch lambda := f.cost.Data; m {
-	case 1:
-		inverse.Data[0], definite = 1/lambda[0], lambda[0] > 0
-	case 2:
-		first, mixed, second := lambda[0], lambda[1], lambda[f.cost.Stride+1]
-		scale := 1 / (first*second - mixed*mixed)
-		*(*[4]float64)(inverse.Data) = [4]float64{scale * second, -scale * mixed, -scale * mixed, scale * first}
-		definite = first > 0 && scale > 0
-	default:
-		mark := w.Mark()
-		inverse.Copy(f.cost.View(0, 0, m, m))
-		inverse.Mirror()
-		if definite = decomp.PositiveDefinite(w, inverse); m <= kernel.MaxSmall {
-			decomp.InvertQuickly(w, inverse)
-		} else {
-			decomp.InvertSymmetric(w, inverse, (m/2+3)&^3)
+// findGain reduces (Γ, Λ, I) to (gain, I, Λ⁻¹), and reports whether Λ is positive definite. It
+// returns the condition of Λ with regard to the terms that its diagonal sums.
+func (s *Solver) findGain(f *factor, terms []float64) (condition float64, definite bool) {
+	m, first, cost, rows := f.m, s.n+1, &s.cost, &f.reduced
+	for j := range m {
+		from, to := cost.Data[(first+j)*cost.Stride:][:first+m], rows.Data[j*rows.Stride:][:first+2*m]
+		copy(to, from)
+		lambda, identity := f.lambda[j*m:][:m], to[first+m:][:m]
+		for k, v := range from[first:][:m] {
+			lambda[k], identity[k] = v, 0
 		}
-		w.Release(mark)
+		identity[j] = 1
 	}
-	for j, term := range terms[:m] {
-		condition = max(condition, term*inverse.Data[j*(inverse.Stride+1)])
+	if m > kernel.MaxPadded {
+		lambda := rows.View(0, first, m, m)
+		definite = decomp.PositiveDefinite(&s.w, lambda)
+		defer s.w.Release(s.w.Mark())
+		rows.Copy(s.w.Product(decomp.Inverse(&s.w, lambda), rows))
+	} else {
+		definite = kernel.ReduceRows(rows.Raw(), first) > 0
 	}
-	return max(condition, 1), definite
+	condition = 1
+	for j, term := range terms {
+		if own := term * f.inverse.Data[j*(rows.Stride+1)]; !(own <= condition) {
+			condition = own
+		}
+	}
+	return condition, definite
 }
 
 func (s *Solver) eliminateInput(f *factor) {
-	coupling := f.cost.View(0, f.m, f.m, s.n+1)
-	if f.cost.Rows > kernel.MaxDirect {
-		s.w.Mul(&f.gain, 1, &f.inverse, coupling, 0)
-		s.w.TMul(&f.value, -1, coupling, &f.gain, 1)
-	} else {
-		kernel.MulDirect(f.gain.Raw(), f.inverse.Raw(), coupling.Raw())
-		kernel.AddTMulUpper(f.value.Raw(), -1, coupling.Raw(), f.gain.Raw())
+	cost, size := &s.cost, s.n+1
+	coupling := dense.Matrix{Rows: f.m, Cols: size, Stride: cost.Stride, Data: cost.Data[size*cost.Stride:]}
+	if cost.Rows <= kernel.MaxPadded {
+		kernel.PaddedSubTMul(f.value.Raw(), cost.Raw(), coupling.Raw(), f.gain.Raw())
+		return
 	}
+	f.value.Transpose(cost.View(0, 0, size, size))
+	s.w.TMul(&f.value, -1, &coupling, &f.gain, 1)
 	f.value.Mirror()
 }
 
@@ -134,8 +135,8 @@ func (s *Solver) eliminateInput(f *factor) {
 // If it does not, a careful sweep must decide, and the error is nil.
 func (s *Solver) clearlyIndefinite(t int, terms []float64) error {
 	f := &s.factors[t]
-	lambda := s.w.Clone(f.cost.View(0, 0, f.m, f.m))
-	for j, term := range terms[:f.m] {
+	lambda := s.w.Clone(dense.Shape(f.lambda, f.m, f.m))
+	for j, term := range terms {
 		lambda.Row(j)[j] += certificate.Tolerance * term
 	}
 	lambda.Mirror()

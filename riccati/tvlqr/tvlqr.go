@@ -76,6 +76,8 @@ type Solver struct {
 	n            int
 	factors      []factor
 	afterFactors dense.Mark
+	// cost holds the weights on z of the stage that was last packed, and then has the cost to go added. product is scratch.
+	cost, product dense.Matrix
 	// limbs is the precision of the factorization, and 0 if there is none.
 	limbs int
 	// preciseCost is the value at the start, if there are several limbs.
@@ -155,7 +157,7 @@ func (s *Solver) ValueTo(dst *Value, t int) error {
 	if f.m == 0 {
 		dst.Lambda = nil
 	} else {
-		dst.Lambda = arg.Sym(dst.Lambda, f.cost.View(0, 0, f.m, f.m))
+		dst.Lambda = arg.Sym(dst.Lambda, dense.Shape(f.lambda, f.m, f.m))
 	}
 	return nil
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
 )
 
-// sweepVectors finds the last column of each value and gain, for matrices that have been factorized.
-// With c for the last column of a stage's dynamics F, that of its cost gains FᵀVc. If that is then (h; g; γ),
+// sweepVectors finds the column for the 1 of each value and gain, for matrices that have been factorized.
+// With c for that column of a stage's dynamics F, that of its cost gains FᵀVc. If that is then (g; γ; h),
 //
 //	feedforward = −Λ⁻¹h,   Linear = g − Kᵀh,   Constant = γ + hᵀ·feedforward.
 func (s *Solver) sweepVectors(p *Problem) error {
@@ -46,21 +46,28 @@ func (s *Solver) sweepVectors(p *Problem) error {
 
 func (s *Solver) stepVectors(t int) {
 	w, f, n := &s.w, &s.factors[t], s.n
-	m, last := f.m, f.m+s.n
-	column, drift, pull, feedback := w.Floats(last+1), w.Floats(n+1), w.Floats(n+1), w.Floats(m)
-	f.cost.Column(column, last)
+	m, column := f.m, s.linearTerms()
+	drift, pull, feedback := w.Floats(n+1), w.Floats(n+1), w.Floats(m)
 	for top := 0; top < f.dynamics.Rows; top += n + 1 {
-		block := f.dynamics.View(top, 0, n+1, last+1)
-		block.Column(drift, last)
+		block := f.dynamics.View(top, 0, n+1, len(column))
+		block.Column(drift, n)
 		dense.MulVec(pull, &s.factors[t+1].value, drift)
 		dense.VecMul(column, 1, pull, block, 1)
 	}
 	if m > 0 {
-		dense.MulVec(feedback, &f.inverse, column)
+		dense.MulVec(feedback, &f.inverse, column[n+1:])
 		putColumn(&f.gain, 0, n, m, feedback)
-		dense.VecMul(column[m:], -1, column, &f.gain, 1)
+		dense.VecMul(column[:n+1], -1, column[n+1:], &f.gain, 1)
 	}
-	f.setLinear(column[m:])
+	f.setLinear(column[:n+1])
+}
+
+// linearTerms returns the packed cost's column for the 1.
+func (s *Solver) linearTerms() []float64 {
+	column := s.w.Floats(s.cost.Rows)
+	s.cost.Column(column, s.n)
+	copy(column[:s.n], s.cost.Row(s.n))
+	return column
 }
 
 // setLinear sets the last row and column of the value.
@@ -73,9 +80,9 @@ func (f *factor) setLinear(linear []float64) {
 // stepVectorsPrecisely is addReference and stepVectors with several limbs. It replaces the last column of the later value with this stage's.
 func (s *Solver) stepVectorsPrecisely(a *multifold.Arithmetic, t int, stage *Stage, linear multifold.Matrix) bool {
 	w, f, n := &s.w, &s.factors[t], s.n
-	m, last := f.m, f.m+s.n
-	column := a.From(f.cost.View(0, last, last+1, 1))
-	h, g, constant := a.View(column, 0, 0, m, 1), a.View(column, m, 0, n, 1), a.View(column, last, 0, 1, 1)
+	m, size := f.m, len(f.path)
+	column := a.From(dense.Shape(s.linearTerms(), size, 1))
+	g, constant, h := a.View(column, 0, 0, n, 1), a.View(column, n, 0, 1, 1), a.View(column, min(n+1, size-1), 0, m, 1)
 	if len(stage.Reference) > 0 {
 		l := arg.Loader{W: w}
 		q, cross, r := l.SymmetricOrZero("Q", stage.Q, n), l.Optional("Cross", stage.Cross, n, m), a.From(dense.Shape(stage.Reference, n, 1))
@@ -90,8 +97,8 @@ func (s *Solver) stepVectorsPrecisely(a *multifold.Arithmetic, t int, stage *Sta
 		}
 	}
 	for top := 0; top < f.dynamics.Rows; top += n + 1 {
-		block := a.From(f.dynamics.View(top, 0, n+1, last+1))
-		a.AddTProduct(column, 1, block, s.timesValue(a, t+1, linear, a.View(block, 0, last, n+1, 1)))
+		block := a.From(f.dynamics.View(top, 0, n+1, size))
+		a.AddTProduct(column, 1, block, s.timesValue(a, t+1, linear, a.View(block, 0, n, n+1, 1)))
 	}
 	if m > 0 {
 		feedback := a.Product(f.precise.inverse, h)
@@ -99,7 +106,7 @@ func (s *Solver) stepVectorsPrecisely(a *multifold.Arithmetic, t int, stage *Sta
 		a.AddTProduct(constant, -1, feedback, h)
 		f.gain.View(0, n, m, 1).Copy(feedback.Rounded())
 	}
-	linear.Copy(a.View(column, m, 0, n+1, 1))
+	linear.Copy(a.View(column, 0, 0, n+1, 1))
 	rounded := w.Floats(n + 1)
 	linear.Rounded().Column(rounded, 0)
 	f.setLinear(rounded)

@@ -16,5 +16,6 @@ package kernel
 //go:generate go run -C gen . -file simulate -pkg kernel -out ../simulate_amd64.s -stubs ../simulate_amd64.go
 //go:generate go run -C gen . -file small -pkg kernel -out ../small_amd64.s -stubs ../small_amd64.go
 //go:generate go run -C gen . -file program -pkg kernel -out ../program_amd64.s -stubs ../program_amd64.go
+//go:generate go run -C gen . -file padded -pkg kernel -out ../padded_amd64.s -stubs ../padded_amd64.go
 //go:generate go run -C gen . -file batch -pkg kernel -out ../batch_amd64.s -stubs ../batch_amd64.go
 //go:generate go run -C gen ./neon -out ..

@@ -191,16 +191,32 @@ func CopyBlock(rows, cols int, dst []float64, dstStride int, src []float64, srcS
 	active.copy(rows, cols, &src[0], srcStride, &dst[0], dstStride)
 }
 
-// IsSymmetric reports whether a square matrix equals its transpose.
+// IsSymmetric reports whether a square matrix has the bits of its transpose.
 func IsSymmetric(n int, a []float64, stride int) bool {
-	for i := 1; i < n; i++ {
+	blocks := n &^ 3
+	if blocks == 0 || n*n > maxElements {
+		return rowsAreColumns(0, n, a, stride)
+	}
+	return active.asymmetry(blocks, &a[:(n-1)*stride+n][0], stride) == 0 && rowsAreColumns(blocks, n, a, stride)
+}
+
+// rowsAreColumns is IsSymmetric for the rows from first on.
+func rowsAreColumns(first, n int, a []float64, stride int) bool {
+	for i := first; i < n; i++ {
 		above := i
 		for _, v := range a[i*stride:][:i] {
-			if v != a[above] {
+			if math.Float64bits(v) != math.Float64bits(a[above]) {
 				return false
 			}
 			above += stride
 		}
 	}
 	return true
+}
+
+func asymmetryGo(n int, a *float64, aRow int) int {
+	if rowsAreColumns(0, n, view(a, n, n, aRow).Data, aRow) {
+		return 0
+	}
+	return 1
 }

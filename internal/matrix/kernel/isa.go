@@ -34,6 +34,11 @@ type instructionSet struct {
 	eliminate                func(m, n, first int, a *float64, aRow int, pivots *int)
 	reflectRows, reflectCols [2]reflectFunc // of order 2 and 3
 
+	paddedTMul, paddedAddTMul, paddedSubTMul paddedFunc
+	reduceRows                               func(m, n, first int, a *float64, aRow int) float64
+	mirrorLower                              func(n int, a *float64, aRow int)     // n is a multiple of 4
+	asymmetry                                func(n int, a *float64, aRow int) int // so is n
+
 	smallMul, smallAddTMul func(n int, c, a, b *float64)
 	smallInvert            func(n int, a *float64)
 	smallProgram           func(n int, first *uint8, count int, data *float64) int
@@ -86,6 +91,9 @@ var portable = instructionSet{
 	reflectRows: [2]reflectFunc{reflectRows2Go, reflectRows3Go},
 	reflectCols: [2]reflectFunc{reflectCols2Go, reflectCols3Go},
 
+	mirrorLower: mirrorLowerGo,
+	asymmetry:   asymmetryGo,
+
 	smallMul:     smallMulGo,
 	smallAddTMul: smallAddTMulGo,
 	smallInvert:  smallInvertGo,
@@ -106,9 +114,10 @@ func supported() []instructionSet { return append([]instructionSet{portable}, ac
 // active is fixed at start-up; only this package's tests change it.
 var active instructionSet
 
-// The twin of a program calls the active table, so neither table can be a mere initializer.
+// Some twins call the active table, so neither table can be a mere initializer.
 func init() {
-	portable.smallProgram = smallProgramGo
+	portable.smallProgram, portable.reduceRows = smallProgramGo, reduceRowsGo
+	portable.paddedTMul, portable.paddedAddTMul, portable.paddedSubTMul = paddedGo(1, 0), paddedGo(1, 1), paddedGo(-1, 1)
 	active = choose(supported(), os.Getenv("STOCHLQ_ISA"))
 }
 

@@ -45,6 +45,13 @@ func avx2() instructionSet {
 	set.reflectRows = [2]reflectFunc{reflectRows2AVX2, reflectRows3AVX2}
 	set.reflectCols = [2]reflectFunc{reflectCols2AVX2, reflectCols3AVX2}
 
+	set.paddedTMul = paddedTMulAVX2
+	set.paddedAddTMul = paddedAddTMulAVX2
+	set.paddedSubTMul = paddedSubTMulAVX2
+	set.reduceRows = reduceRowsAVX2
+	set.mirrorLower = mirrorLowerAVX2
+	set.asymmetry = asymmetryAVX2
+
 	set.smallMul = smallMulAVX2
 	set.smallAddTMul = smallAddTMulAVX2
 	set.smallMeasuredMul = smallMeasuredMulAVX2
@@ -71,6 +78,11 @@ func avx512() instructionSet {
 
 	set.product = productAVX512
 	set.compensated = compensatedAVX512
+
+	set.paddedTMul = paddedTMulAVX512
+	set.paddedAddTMul = paddedAddTMulAVX512
+	set.paddedSubTMul = paddedSubTMulAVX512
+	set.reduceRows = reduceRowsAVX512
 
 	set.smallMul = smallMulAVX512
 	set.smallAddTMul = smallAddTMulAVX512

@@ -91,6 +91,15 @@ func MulVec(y []float64, a *Matrix, x []float64) {
 	active.mulVec(a.Rows, a.Cols, a.first(), a.Stride, &x[0], &y[0])
 }
 
+// MulBlock is MulVec for the leading block of a matrix that has the sizes of y and x, neither of which is empty.
+func MulBlock(y, a []float64, stride int, x []float64) {
+	if len(y)*len(x) > maxElements {
+		MulVec(y, &Matrix{len(y), len(x), stride, a}, x)
+		return
+	}
+	active.mulVec(len(y), len(x), &a[:(len(y)-1)*stride+len(x)][0], stride, &x[0], &y[0])
+}
+
 func mulVecGo(m, n int, a *float64, aRow int, x, y *float64) {
 	src, vector, dst := view(a, m, n, aRow), unsafe.Slice(x, n), unsafe.Slice(y, m)
 	for i := range dst {
@@ -119,38 +128,4 @@ func dotGo(n int, x, y *float64) (sum float64) {
 		sum += v * other[j]
 	}
 	return sum
-}
-
-// MaxDirect is the largest size of a matrix in MulDirect and AddTMulUpper.
-const MaxDirect = 160
-
-// MulDirect sets C = AB, for matrices that are neither empty nor larger than MaxDirect. It spares a chain of small products
-// what Product.Mul spends on other cases.
-func MulDirect(c, a, b *Matrix) {
-	m, n, k := c.Rows, c.Cols, b.Rows
-	if a.Rows != m || a.Cols != k || b.Cols != n {
-		panic("kernel: mismatched product")
-	}
-	pa, _, _ := a.first(), b.first(), c.first()
-	for j := 0; j < n; {
-		width := panelWidth(n - j)
-		active.product(m, width, k, 1, 0, pa, a.Stride, 1, &b.Data[j], b.Stride, &c.Data[j], c.Stride)
-		j += width
-	}
-}
-
-// AddTMulUpper adds αAᵀB to the upper triangle of a square C, in the manner of MulDirect. It leaves the rest of C unspecified.
-func AddTMulUpper(c *Matrix, alpha float64, a, b *Matrix) {
-	n, k := c.Cols, b.Rows
-	if a.Cols != n || a.Rows != k || b.Cols != n || c.Rows != n {
-		panic("kernel: mismatched product")
-	}
-	pa, _, _ := a.first(), b.first(), c.first()
-	// The ragged panel comes first, where it has the fewest rows.
-	for j, width := 0, 1+(n-1)%active.vector; j < n; j, width = j+width, panelWidth(n-j-width) {
-		if j == 0 && n <= 2*active.vector {
-			width = n
-		}
-		active.product(j+width, width, k, alpha, 1, pa, 1, a.Stride, &b.Data[j], b.Stride, &c.Data[j], c.Stride)
-	}
 }

@@ -54,6 +54,16 @@ var files = map[string]func(){
 		smallProgram(avx2)
 		smallProgram(avx512)
 	},
+	"padded": func() {
+		for _, set := range []isa{avx2, avx512} {
+			paddedTMul(set, "paddedTMul", 0)
+			paddedTMul(set, "paddedAddTMul", 1)
+			paddedTMul(set, "paddedSubTMul", -1)
+			reduceRows(set)
+		}
+		mirrorLower()
+		asymmetry()
+	},
 	"batch": func() {
 		for _, set := range []isa{avx2, avx512} {
 			batchProduct(set)
