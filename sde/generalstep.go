@@ -59,7 +59,7 @@ func newScheme(p *general, lanes int) *scheme {
 func (s *scheme) take(next, x []float64, at *stride) (finite bool, err error) {
 	s.stride, s.size, s.examining, s.found = *at, s.states*at.tile.lanes, false, nil
 	next, x = next[:s.size], x[:s.size]
-	if s.step(next, x); !dense.Finite(dense.RowOf(next).AbsSum()) {
+	if !dense.Finite(s.step(next, x)) {
 		s.examining = true
 		s.step(next, x)
 		return false, s.found
@@ -71,15 +71,33 @@ func (s *scheme) take(next, x []float64, at *stride) (finite bool, err error) {
 	return true, nil
 }
 
-func (s *scheme) step(next, x []float64) {
-	switch s.Scheme {
-	case Milstein:
+// step sets the next state, and returns the sum of its magnitudes.
+func (s *scheme) step(next, x []float64) float64 {
+	switch {
+	case s.Scheme == Milstein:
 		s.milstein(next, x)
-	case RungeKutta:
+	case s.Scheme == RungeKutta:
 		s.rungeKutta(next, x)
+	case s.matrices == 1 && !s.equation.Stratonovich:
+		return s.plainEuler(next, x)
 	default:
 		s.euler(next, x)
 	}
+	return dense.RowOf(next).AbsSum()
+}
+
+// plainEuler is step for Euler's scheme with one noise to each state, in Itô's sense, which takes a single pass.
+func (s *scheme) plainEuler(next, x []float64) (size float64) {
+	s.findDrift(s.drift, x, 0)
+	s.findDiffusion(s.diffusion, x, 0)
+	lanes, root, xi := s.tile.lanes, math.Sqrt(s.length), s.xi
+	for at := 0; at < s.size; at += lanes {
+		if s.equation.Diagonal {
+			xi = s.xi[at:]
+		}
+		size += kernel.EulerStep(next[at:][:lanes], x[at:], s.length, s.drift[at:], root, s.diffusion[at:], xi)
+	}
+	return size
 }
 
 // at returns the Batch of a state, so many steps' lengths into the step.

@@ -3,6 +3,8 @@
 //
 //	apt-get install g++ libslicot-dev libopenblas-dev libeigen3-dev
 //
+// Plans race BLASFEO, if the variable BLASFEO names the folder that has its include and lib.
+//
 // Each figure is the shortest time over several alternating rounds, so that a busy spell of
 // the machine cannot favour one side. The two sides' answers must agree. The peers are held
 // to the same instruction set as ours, so STOCHLQ_ISA=avx2 compares the AVX2 kernels.
@@ -43,6 +45,9 @@ func newCell(r race, n int) *cell {
 	if r.workload.Mass {
 		p.E = o.TimedMass(n)
 		p.second = p.E
+	}
+	if _, m := p.B.Dims(); r.name == planRace {
+		p.second = o.Mul(p.B, o.Eye(n).Slice(0, m, 0, n))
 	}
 	return &cell{r, p, r.ours(p), math.Inf(1), math.Inf(1)}
 }
@@ -87,6 +92,10 @@ func (l league) compare(folder string, only *regexp.Regexp, rounds int) error {
 		}
 	}
 	if len(cells) == 0 {
+		return nil
+	}
+	if l.program.source == blasfeo.source && blasfeoRoot == "" {
+		fmt.Println("\nSet BLASFEO to race the plans.")
 		return nil
 	}
 	path, err := l.program.build(folder)

@@ -29,6 +29,9 @@ type program struct {
 var (
 	slicot = program{"peers.c", []string{"cc", "-O2", "-std=gnu17", "peers.c", "-lslicot", "-lopenblas", "-lm"}}
 	eigen  = program{"eigen.cpp", []string{"c++", "-O3", "-std=c++17", "-DNDEBUG", processor(), "-I/usr/include/eigen3", "eigen.cpp"}}
+	// blasfeoRoot is the folder in which BLASFEO is installed, which Debian lacks.
+	blasfeoRoot = os.Getenv("BLASFEO")
+	blasfeo     = program{"plan.c", []string{"cc", "-O2", "plan.c", "-I" + blasfeoRoot + "/include", "-L" + blasfeoRoot + "/lib", "-Wl,-rpath," + blasfeoRoot + "/lib", "-lblasfeo", "-lm"}}
 )
 
 // processor holds Eigen to our instruction set.

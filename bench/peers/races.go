@@ -2,16 +2,18 @@ package main
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	o "github.com/stochlq/stochlq/internal/testkit/oracle"
 	"github.com/stochlq/stochlq/lyap"
 	"github.com/stochlq/stochlq/riccati"
+	"github.com/stochlq/stochlq/riccati/tvlqr"
 	"gonum.org/v1/gonum/mat"
 )
 
-// A problem is what both sides get. second is E, or the other matrix of a Sylvester equation or a product.
+// A problem is what both sides get. second is E, B for a plan, or the other matrix of a Sylvester equation or a product.
 type problem struct {
 	riccati.Problem
 	second mat.Matrix
@@ -86,6 +88,28 @@ var leagues = []league{
 		{"each of 256 Riccati", lowRank, schedule, []string{"riccati"}},
 		{"each of 256 Riccati, discrete", lowRankSampled, schedule, []string{"riccati"}},
 	}},
+	{"against BLASFEO", blasfeo, []int{4, 8, 12, 24, 36, 100}, []race{
+		{planRace, o.Workload{Discrete: true}, plan, []string{"plan"}},
+	}},
+}
+
+const planRace = "a plan of 100 stages"
+
+// plan gives each stage matrices of its own, as the peer's have.
+func plan(p problem) entrant {
+	const stages = 100
+	n, _ := p.A.Dims()
+	whole := tvlqr.Problem{Stages: make([]tvlqr.Stage, stages), Terminal: p.Q, X0: slices.Repeat([]float64{1}, n)}
+	for t := range whole.Stages {
+		s := &whole.Stages[t]
+		s.A, s.B, s.Q, s.R = mat.DenseCopyOf(p.A), mat.DenseCopyOf(p.B), mat.DenseCopyOf(p.Q), mat.DenseCopyOf(p.R)
+	}
+	solver, dst := new(tvlqr.Solver), new(tvlqr.Solution)
+	first := func() mat.Matrix {
+		var value tvlqr.Value
+		return o.Must(&value, solver.ValueTo(&value, 0)).P
+	}
+	return entrant{func() error { return solver.SolveTo(dst, whole) }, 1, first}
 }
 
 func product(p problem) entrant {

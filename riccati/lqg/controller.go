@@ -112,16 +112,13 @@ func takeFinite(kept, given []float64) {
 
 // findWanted applies the law.
 func (c *Controller) findWanted() {
-	law := c.law
+	law, estimate := c.law, c.filter.Estimate()
 	for j, v := range c.transfer {
-		c.wanted[j] = v
-	}
-	addProduct(c.wanted, -1, law.k, c.filter.Estimate())
-	addProduct(c.wanted, 1, law.feedforward, c.reference)
-	addProduct(c.wanted, -1, law.integral, c.integrals)
-	if c.hasMean {
-		addProduct(c.wanted, -1, law.mean, c.mean)
-		addProduct(c.wanted, 1, law.meanAtRest, c.reference)
+		v += rowTimes(law.feedforward.Data, j, c.reference) - rowTimes(law.integral.Data, j, c.integrals)
+		if c.hasMean {
+			v += rowTimes(law.meanAtRest.Data, j, c.reference) - rowTimes(law.mean.Data, j, c.mean)
+		}
+		c.wanted[j] = v - rowTimes(law.k.Data, j, estimate)
 	}
 }
 

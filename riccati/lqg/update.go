@@ -11,26 +11,13 @@ import (
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 )
 
-// addProduct adds sign·Ax to y, for an A without padding. For a few states, loops are quicker than calls of a kernel.
-func addProduct(y []float64, sign float64, a *dense.Matrix, x []float64) {
-	const byLoops = 16
-	if len(x) <= byLoops {
-		addByLoops(y, sign, a.Data, x)
-		return
+// rowTimes returns the product of x with row i of a matrix that has no padding. It is inlined: for a
+// few states, a call of a kernel would take longer than its arithmetic.
+func rowTimes(rows []float64, i int, x []float64) (sum float64) {
+	for j, v := range rows[i*len(x):][:len(x)] {
+		sum += v * x[j]
 	}
-	for i := range y {
-		y[i] += sign * dense.Dot(x, a.Row(i))
-	}
-}
-
-func addByLoops(y []float64, sign float64, rows, x []float64) {
-	for i := range y {
-		sum := 0.0
-		for j, v := range rows[i*len(x):][:len(x)] {
-			sum += v * x[j]
-		}
-		y[i] += sign * sum
-	}
+	return sum
 }
 
 // Update corrects the estimate with the readings of the sensors. A missing one is NaN.
@@ -46,20 +33,20 @@ func (f *Filter) Update(y []float64) error {
 	}
 	estimate, gate, seen := f.state[:f.n], cmp.Or(f.Gate, defaultGate), f.seen[:0]
 	for i, v := range y {
-		f.innovation[i] = v
-	}
-	addProduct(f.innovation, -1, f.h, estimate)
-	for i, miss := range f.innovation {
+		miss := v - rowTimes(f.h.Data, i, estimate)
 		if size := math.Abs(miss); size <= gate*f.deviations[i] && size <= math.MaxFloat64 {
 			seen = append(seen, i)
 		} else {
-			f.innovation[i] = math.NaN()
+			miss = math.NaN()
 		}
+		f.innovation[i] = miss
 	}
 	switch f.seen = seen; {
 	case f.steady && len(seen) == f.p:
 		f.seenRoot = f.steadyRoot
-		addProduct(estimate, 1, f.gain, f.innovation)
+		for i := range estimate {
+			estimate[i] += rowTimes(f.gain.Data, i, f.innovation)
+		}
 	case f.given:
 		for _, sensor := range seen {
 			for i := range estimate {
@@ -132,13 +119,17 @@ func (f *Filter) Predict(u []float64) error {
 	for j, v := range u {
 		f.state[f.n+j] = v
 	}
+	const byLoops = 12 // the most states and inputs for which they are quicker than the kernel
 	next, sum := f.next[:f.n], 0.0
-	for i := range next {
-		next[i] = 0
-	}
-	addProduct(next, 1, f.step, f.state)
-	for _, v := range next {
-		sum += v
+	if len(f.state) > byLoops {
+		dense.MulVec(next, f.step, f.state)
+		sum = dense.Norm(next)
+	} else {
+		rows, state := f.step.Data, f.state
+		for i := range next {
+			v := rowTimes(rows, i, state)
+			next[i], sum = v, sum+v
+		}
 	}
 	if !dense.Finite(sum) || !f.steady && !f.predictRoot() {
 		l := arg.Loader{}

@@ -104,3 +104,19 @@ func sumOf(x []float64) (sum float64) {
 	}
 	return sum
 }
+
+// EulerStep sets y = x + αf + β·g∘w, and returns the sum of |y|. The length of y must be a multiple of four, and not large.
+func EulerStep(y, x []float64, alpha float64, f []float64, beta float64, g, w []float64) float64 {
+	n := len(y)
+	if n%4 != 0 || n > maxElements {
+		panic("kernel: not a row of lanes")
+	}
+	return active.eulerStep(n, alpha, beta, &x[:n][0], &f[:n][0], &g[:n][0], &w[:n][0], &y[0])
+}
+
+// eulerStepGo takes its arithmetic from the active table, so it also serves a processor that has only that in assembly.
+func eulerStepGo(n int, alpha, beta float64, x, f, g, w, y *float64) float64 {
+	active.combine(1, n, 1, x, 0, alpha, f, 0, y, 0)
+	AddProducts(unsafe.Slice(y, n), beta, unsafe.Slice(g, n), unsafe.Slice(w, n))
+	return active.absSum(1, n, y, 0)
+}

@@ -1483,6 +1483,47 @@ done2:
 	VZEROUPPER
 	RET
 
+// func eulerStepAVX2(n int, alpha float64, beta float64, x *float64, f *float64, kick *float64, w *float64, y *float64) float64
+// Requires: AVX, AVX2, FMA3
+TEXT ·eulerStepAVX2(SB), NOSPLIT, $0-72
+	MOVQ         x+24(FP), AX
+	MOVQ         f+32(FP), CX
+	MOVQ         kick+40(FP), DX
+	MOVQ         w+48(FP), BX
+	MOVQ         y+56(FP), SI
+	XORQ         DI, DI
+	VBROADCASTSD alpha+8(FP), Y0
+	VBROADCASTSD beta+16(FP), Y1
+	MOVQ         $0x7fffffffffffffff, R8
+	VMOVQ        R8, X2
+	VBROADCASTSD X2, Y2
+	VXORPD       Y3, Y3, Y3
+	MOVQ         n+0(FP), R8
+	CMPQ         R8, $+4
+	JL           done2
+
+vector1:
+	VMOVUPD     (AX)(DI*8), Y4
+	VFMADD231PD (CX)(DI*8), Y0, Y4
+	VMULPD      (DX)(DI*8), Y1, Y5
+	VFMADD231PD (BX)(DI*8), Y5, Y4
+	VMOVUPD     Y4, (SI)(DI*8)
+	VANDPD      Y2, Y4, Y4
+	VADDPD      Y4, Y3, Y3
+	ADDQ        $+4, DI
+	SUBQ        $+4, R8
+	CMPQ        R8, $+4
+	JGE         vector1
+
+done2:
+	VEXTRACTF128 $0x01, Y3, X4
+	VADDPD       X4, X3, X3
+	VUNPCKHPD    X3, X3, X4
+	VADDSD       X4, X3, X3
+	VMOVSD       X3, ret+64(FP)
+	VZEROUPPER
+	RET
+
 // func outerAVX2(m int, n int, k int, x *float64, b *float64, bRow int, c *float64, cRow int)
 // Requires: AVX
 TEXT ·outerAVX2(SB), NOSPLIT, $0-64

@@ -51,9 +51,10 @@ type instructionSet struct {
 	batchAbsProduct, batchPlainProduct func(count int, alpha, beta float64, a, b, c *float64)
 	batchInvert                        func(n int, a, pivots *float64)
 
-	philox  func(lanes int, c0, c1, c2, c3 uint32, keys *[20]uint32, dst *uint32)
-	normals func(pairs int, bits *uint32, dst *float64)
-	advance func(lanes, rows, cols, terms int, coef, offset, z, w, dst *float64) float64
+	philox    func(lanes int, c0, c1, c2, c3 uint32, keys *[20]uint32, dst *uint32)
+	normals   func(pairs int, bits *uint32, dst *float64)
+	eulerStep func(n int, alpha, beta float64, x, f, g, w, y *float64) float64
+	advance   func(lanes, rows, cols, terms int, coef, offset, z, w, dst *float64) float64
 }
 
 type (
@@ -116,7 +117,7 @@ var active instructionSet
 
 // Some twins call the active table, so neither table can be a mere initializer.
 func init() {
-	portable.smallProgram, portable.reduceRows = smallProgramGo, reduceRowsGo
+	portable.smallProgram, portable.reduceRows, portable.eulerStep = smallProgramGo, reduceRowsGo, eulerStepGo
 	portable.paddedTMul, portable.paddedAddTMul, portable.paddedSubTMul = paddedGo(1, 0), paddedGo(1, 1), paddedGo(-1, 1)
 	active = choose(supported(), os.Getenv("STOCHLQ_ISA"))
 }

@@ -67,6 +67,7 @@ func avx2() instructionSet {
 	set.philox = philoxAVX2
 	set.normals = normalsAVX2
 	set.advance = advanceAVX2
+	set.eulerStep = eulerStepAVX2
 	return set
 }
 

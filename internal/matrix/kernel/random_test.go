@@ -78,3 +78,20 @@ func TestNormalsAreTheSameEverywhere(t *testing.T) {
 		}
 	})
 }
+
+func TestEulerStep(t *testing.T) {
+	eachSet(t, func(t *testing.T, rng *rand.Rand) {
+		for n := 16; n <= 80; n += 16 {
+			in, y, sum := random(rng, 4, n), random(rng, 1, n), 0.0
+			want := y.clone()
+			for j := range n {
+				want.row(0)[j] = in.at(0, j) + 2*in.at(1, j) + 3*in.at(2, j)*in.at(3, j)
+				sum += math.Abs(want.at(0, j))
+			}
+			if got := EulerStep(y.row(0), in.row(0), 2, in.row(1), 3, in.row(2), in.row(3)); math.Abs(got-sum) > 1e-12*sum {
+				t.Errorf("n=%d: the sum is %v, want %v", n, got, sum)
+			}
+			agree(t, y, want, 1e-14)
+		}
+	})
+}

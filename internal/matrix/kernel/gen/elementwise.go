@@ -291,3 +291,28 @@ func packedOuter(verb string) {
 		finish()
 	})
 }
+
+// eulerStep emits y = x + αf + β·g∘w for n elements in fours, and returns the sum of |y|.
+func eulerStep() {
+	routine("eulerStepAVX2", "func(n int, alpha, beta float64, x, f, kick, w, y *float64) float64")
+	const alpha, beta, magnitudeBits, sum, next, kick = 0, 1, 2, 3, 4, 5
+	v := avx2.wide
+	x, f, g, w, y, j := param("x"), param("f"), param("kick"), param("w"), param("y"), zeroed()
+	asm.VBROADCASTSD(paramAddr("alpha"), v.reg(alpha))
+	asm.VBROADCASTSD(paramAddr("beta"), v.reg(beta))
+	broadcastMagnitudeBits(v, magnitudeBits)
+	v.zero(sum)
+	consume("vector", param("n"), int(v), func() {
+		v.move(element(x, j), v.reg(next))
+		v.mulAdd(element(f, j), v.reg(alpha), v.reg(next))
+		v.mul(element(g, j), v.reg(beta), v.reg(kick))
+		v.mulAdd(element(w, j), v.reg(kick), v.reg(next))
+		v.move(v.reg(next), element(y, j))
+		asm.VANDPD(v.reg(magnitudeBits), v.reg(next), v.reg(next))
+		v.add(v.reg(next), v.reg(sum), v.reg(sum))
+		asm.ADDQ(imm(int(v)), j)
+	})
+	total(sum, next)
+	asm.VMOVSD(width(1).reg(sum), resultAddr())
+	finish()
+}

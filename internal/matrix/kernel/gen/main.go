@@ -25,6 +25,7 @@ var files = map[string]func(){
 		sum("squareSum", square)
 		transpose()
 		addTranspose()
+		eulerStep()
 		outer()
 		packedOuter("set")
 		packedOuter("add")
