@@ -285,3 +285,16 @@ func TestConcurrentRecoveriesDoNotDependOnEarlierOnes(t *testing.T) {
 	}
 	group.Wait()
 }
+
+func TestQuickRecovery(t *testing.T) {
+	system, cost := o.Plant(o.Rand(1), 4, 2, 0.1)
+	cost = stochlq.Cost{Q: o.Diag(1, 2, 3, 4), R: o.Eye(2)}
+	k := o.Must(riccati.Solve(riccati.Problem{System: system, Cost: cost})).K
+	p, s := inverse.Problem{System: system, Policy: stochlq.Policy{K: k}}, inverse.Settings{R: cost.R, Diagonal: []inverse.Weight{inverse.Q}, Quick: true, Tolerance: math.Inf(1)}
+	o.Near(t, "Q", o.Must(inverse.Recover(t.Context(), p, s)).Q, cost.Q, 1e-9)
+	p.K = o.Sum(k, o.Normal(o.Rand(2), 2, 4, 0.02*o.Norm(k)))
+	quick := o.Must(inverse.Recover(t.Context(), p, s))
+	if s.Quick = false; !(o.Must(inverse.Recover(t.Context(), p, s)).GainError < quick.GainError) {
+		t.Error("the search finds nothing nearer than one fit")
+	}
+}

@@ -156,3 +156,15 @@ func TestRefusals(t *testing.T) {
 	f := o.Must(lqg.NewFilter(randomModel(2, 1)))
 	o.Fails(t, f.Predict([]float64{math.NaN()}), stochlq.ErrInput, "u has NaN")
 }
+
+func TestObserverFollowsItsGain(t *testing.T) {
+	f := o.Must(lqg.NewObserver(lqg.Model{A: o.Diag(2), B: o.Diag(1), H: o.Rows(2, 1, 1)}, o.Rows(1, 0.5, 0.25)))
+	o.OK(t, f.Update([]float64{4, 8}))
+	o.OK(t, f.Predict([]float64{1}))
+	o.OK(t, f.Update([]float64{math.NaN(), 13}))
+	if got := f.Estimate()[0]; got != 10 || !math.IsNaN(f.LogLikelihood()) {
+		t.Errorf("the estimate is %v, want 10", got)
+	}
+	_, err := lqg.NewObserver(lqg.Model{A: o.Diag(2), H: o.Diag(1), V: o.Diag(1)}, o.Diag(1))
+	o.Fails(t, err, stochlq.ErrInput, "NewFilter")
+}
