@@ -24,7 +24,9 @@ type series struct {
 	next float64
 	// idle counts the latest steps that have hardly changed the solution, and mostSteps is what the method may take in all.
 	idle, mostSteps int
-	length          float64
+	// firstIdle is the length of the step before those.
+	firstIdle float64
+	length    float64
 }
 
 const (
@@ -93,9 +95,10 @@ func (s *series) step(toGo float64) error {
 		s.next = growth * unit
 	}
 	// After a heavy weight the steps are short too, but only while the time to go is.
-	const slight = 0.01
-	if change > slight || end-s.toGo > slight*end {
-		s.idle = 0
+	// Toward a singular Λ the solution hardly changes either, but the steps keep shrinking.
+	const slight, shrunk = 0.01, 0.25
+	if taken := end - s.toGo; change > slight || taken > slight*end || taken < shrunk*s.firstIdle {
+		s.idle, s.firstIdle = 0, taken
 	} else if share < 1 {
 		s.idle++
 	}
