@@ -69,7 +69,9 @@ func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, er
 		w.Release(mark)
 	}
 	u := triangularFactor(w, a.SemidefiniteFactor(x, max(change, squaredRounding)))
-	if !certificate.Accepts(change) || !isFactor(w, u, x.Rounded()) {
+	// The last change of a refinement that has stalled says little of its error, unless it is at the rounding of float64.
+	const atRounding = 16 * dense.Eps
+	if !(change <= atRounding) || !isFactor(w, u, x.Rounded()) {
 		return nil, cmp.Or(w.Err(), errFactor)
 	}
 	return u, nil

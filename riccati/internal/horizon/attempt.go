@@ -99,7 +99,7 @@ func (s *Solver) sweep(plain, shadow stepper, limbs int) error {
 	if err := plain.start(s, limbs, recursion.Plain); err != nil {
 		return err
 	}
-	if s.escapes { // Just before an escape, no two sweeps agree.
+	if s.onlyEscape {
 		return cmp.Or(s.advance(plain, s.problem.Length-s.table.Times[0], s.Progress), ErrPrecision)
 	}
 	shadowErr := shadow.start(s, limbs, recursion.Lowered)

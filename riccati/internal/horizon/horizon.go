@@ -58,8 +58,8 @@ type Solver struct {
 	table   *Table
 	// failure says where the last attempt ended.
 	failure Failure
-	// escapes says that the solution is known to, so that a sweep need only find when.
-	escapes bool
+	// onlyEscape says that a sweep is only to find whether the solution escapes, and when.
+	onlyEscape bool
 	// An attempt has a plain stepper and a shadow.
 	steppers [2]struct {
 		recursion discrete
@@ -106,7 +106,7 @@ func (s *Solver) Reserve(w *dense.Workspace, p *Problem, others int) {
 
 // Solve fills the table. An error is a *Failure, or comes from the context or from E.
 func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
-	s.w, s.problem, s.table, s.escapes = w, p, table, false
+	s.w, s.problem, s.table = w, p, table
 	mark := w.Mark()
 	err := p.Mass.Factorize(w, p.Mass.E)
 	w.Release(mark)
@@ -130,21 +130,34 @@ func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
 
 // solveContinuous goes from the fastest method to the most general.
 func (s *Solver) solveContinuous() error {
+	mayEscape := false
 	if !s.problem.Noisy() {
-		// The flow only sees that an escape lies within a step. The others find its time.
+		// The flow only sees that an escape may lie within a step. The others find its time.
 		err := s.raisePrecision(byFlow, 1)
-		if s.escapes = err == stochlq.ErrEscape; err != errUnsuited && !s.escapes {
+		if mayEscape = err == stochlq.ErrEscape; err != errUnsuited && !mayEscape {
 			return err
 		}
 	}
-	err := s.try(bySeries, 1)
+	method := bySeries
+	err := s.try(method, 1)
 	if err == errUnsuited {
-		err = s.try(byExtrapolation, 1)
+		method = byExtrapolation
+		err = s.try(method, 1)
 	}
 	if !mayBeRounding(err) {
 		return err
 	}
+	if mayEscape && s.findsEscape(method) {
+		return stochlq.ErrEscape
+	}
 	return s.raisePrecision(bySeries, 2)
+}
+
+// findsEscape looks for an escape without filling the table, since just before one no two sweeps agree.
+func (s *Solver) findsEscape(m method) bool {
+	s.onlyEscape = true
+	defer func() { s.onlyEscape = false }()
+	return s.try(m, 1) == stochlq.ErrEscape
 }
 
 // raisePrecision tries a method with twice as many limbs each time, for as long as that could help and can be afforded.
