@@ -19,6 +19,10 @@ func (e *evidence) useInstruments(w *dense.Workspace, role role) {
 		g.Count += float64(b.Instrumented())
 	}
 	instruments, regressors := g.Basis(g.Pick(c.One, c.Past)), g.Pick(c.One, c.Z)
+	if instruments.Cols == 0 { // Not even the constant has weight, as only damaged sums have it.
+		e.useLeastSquares(w)
+		return
+	}
 	if role == probeLog {
 		instruments = e.addPresentInput(g, instruments, regressors)
 		if rank := g.InstrumentedRank(instruments, regressors); rank < regressors.Cols {
