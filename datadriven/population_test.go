@@ -121,6 +121,16 @@ func TestIdentifiedCoupling(t *testing.T) {
 	}
 }
 
+// With little noise, what the mean's drive or a hole adds to the residuals stands out.
+func TestQuietCoupledAgents(t *testing.T) {
+	e := probing(rooms(2))
+	e.C, e.D, e.Additive = nil, nil, 0.01
+	samples := e.Run(o.Rand(1))
+	o.Near(t, "the additive noise", identified(t, samples).AdditiveNoise, o.Diag(1e-4, 1e-4), 0.1)
+	holed := identified(t, samples.With(o.Rand(2), recording.Holes(0, 0.02)))
+	o.Near(t, "ABar, with holes", holed.ABar, e.ABar, 0.02)
+}
+
 func TestProbeThatCannotTellBBarFromB(t *testing.T) {
 	e := rooms(1)
 	e.SharedWhite = 3
@@ -162,6 +172,27 @@ func TestSampleOfAFleetIsDoubted(t *testing.T) {
 	}
 }
 
+// meanValue returns the mean over some samples of an optimal agent's cost to go, with x measured from its mean.
+func meanValue(e recording.Experiment, samples recording.Samples) (value float64) {
+	s := o.Must(riccati.Solve(riccati.Problem{System: e.System, Cost: roomsCost}))
+	average := func(samples recording.Samples) *mat.Dense {
+		sum := o.Rows(2, 0, 0)
+		for _, s := range samples {
+			sum = o.Sum(sum, o.Rows(2, s.X...))
+		}
+		return o.Scale(1/float64(len(samples)), sum)
+	}
+	centre := average(samples)
+	for instant := range slices.Chunk(samples, e.Agents) {
+		mean := o.Sub(average(instant), centre)
+		for _, sample := range instant {
+			x := o.Sub(o.Rows(2, sample.X...), centre)
+			value += o.Sum(o.Mul(x.T(), s.P, x), o.Mul(mean.T(), s.S, mean)).At(0, 0) / float64(len(samples))
+		}
+	}
+	return value
+}
+
 func TestValidation(t *testing.T) {
 	e := rooms(1)
 	logOf := func(e recording.Experiment, seed uint64) *datadriven.Log { return logOf(e.Run(o.Rand(seed))) }
@@ -169,6 +200,7 @@ func TestValidation(t *testing.T) {
 	same := o.Must(r.Validate(t.Context(), logOf(e, 2)))
 	o.Near(t, "the share explained", o.Diag(same.InputExplained...), o.Diag(1), 1e-12)
 	o.Near(t, "the learner's cost", o.Diag(same.LearnerCost), o.Diag(same.ExpertCost), 1e-12)
+	o.Near(t, "the expert's cost", o.Diag(same.ExpertCost), o.Diag(meanValue(e, e.Run(o.Rand(2)))), 1e-9)
 	o.Near(t, "the error of a step", o.Diag(same.StepError...), o.Diag(same.LeastStepError...), 0.01)
 
 	// An expert with half the gain leaves exactly its own input unexplained.

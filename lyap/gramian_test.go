@@ -117,3 +117,11 @@ func TestGramianSolverIsReusable(t *testing.T) {
 		o.Near(t, "L(UᵀU)", second.Apply(o.Mul(u.T(), &u)), o.Scale(-1, o.Mul(f.T(), f)), 1e-13)
 	}
 }
+
+// The rounding of the Schur form moves so slow a mode by a millionth of itself, which only the check of the factor sees.
+func TestGramianOfASlowMode(t *testing.T) {
+	turn, factor := o.Orthogonal(o.Rand(1), 3), o.Rows(1, 1, 2, 3)
+	a := o.Mul(turn, o.Diag(-1e-10, -1, -2), turn.T())
+	u := o.Must(lyap.GramianFactor(lyap.Equation{A: a}, factor))
+	o.Near(t, "X", o.Mul(u.T(), u), o.PreciseSylvester(a, a, o.Mul(factor.T(), factor), false), 1e-11)
+}

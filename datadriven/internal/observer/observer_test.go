@@ -1,6 +1,7 @@
 package observer
 
 import (
+	"math"
 	"testing"
 
 	"github.com/stochlq/stochlq/datadriven/internal/screen"
@@ -9,6 +10,7 @@ import (
 	"github.com/stochlq/stochlq/internal/arg"
 	o "github.com/stochlq/stochlq/internal/testkit/oracle"
 	"github.com/stochlq/stochlq/internal/testkit/recording"
+	"gonum.org/v1/gonum/stat"
 )
 
 // fitterOf returns one for a run of an expert with 4 states, 2 inputs and 2 outputs, and the expert's own law.
@@ -103,5 +105,21 @@ func TestManyStartsSettle(t *testing.T) {
 	f.cut()
 	if settled, still := miss(); !doubted || still || !(settled < 0.7*plain) {
 		t.Errorf("K is off by %.2g (doubted: %v), and once settled by %.2g (%v)", plain, doubted, settled, still)
+	}
+}
+
+// The rows that an unsteady hand took to a limit are lost, so those that it could have must go too.
+func TestRowsNearALimitLeaveNoBias(t *testing.T) {
+	f, truth := fitterOf(t, func(e *recording.Observed) { e.Dither, e.Limit, e.Steps = 0.3, 1.8, 8000 })
+	f.minima = []*law{truth}
+	o.OK(t, f.clean())
+	course := f.trace(f.regress(f.lawOf(*f.export(truth)), f.all, noGain))
+	residuals, rows := f.residuals(course, 0)
+	var commands []float64
+	for _, i := range rows {
+		commands = append(commands, course.commands.At(i, 0))
+	}
+	if correlation := stat.Correlation(commands, residuals, nil); !(math.Abs(correlation) < 0.05) {
+		t.Errorf("the residuals of the true law follow its command, by %.2f", correlation)
 	}
 }

@@ -60,6 +60,7 @@ type Solver struct {
 	failure Failure
 	// onlyEscape says that a sweep is only to find whether the solution escapes, and when.
 	onlyEscape bool
+	budget     float64 // see seriesBudget
 	// An attempt has a plain stepper and a shadow.
 	steppers [2]struct {
 		recursion discrete
@@ -107,6 +108,7 @@ func (s *Solver) Reserve(w *dense.Workspace, p *Problem, others int) {
 // Solve fills the table. An error is a *Failure, or comes from the context or from E.
 func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
 	s.w, s.problem, s.table = w, p, table
+	s.budget = seriesBudget(max(p.B.Rows, p.B.Cols))
 	mark := w.Mark()
 	err := p.Mass.Factorize(w, p.Mass.E)
 	w.Release(mark)

@@ -27,6 +27,8 @@ type series struct {
 	// firstIdle is the length of the step before those.
 	firstIdle float64
 	length    float64
+	// budget is what is left of the solver's work in more than two limbs.
+	budget *float64
 }
 
 const (
@@ -37,7 +39,7 @@ const (
 )
 
 func (s *series) start(solver *Solver, limbs int, d recursion.Direction) error {
-	*s = series{order: seriesOrder * limbs, length: solver.problem.Length, mostSteps: solver.MaxSteps}
+	*s = series{order: seriesOrder * limbs, length: solver.problem.Length, mostSteps: solver.MaxSteps, budget: &solver.budget}
 	if err := s.load(solver, limbs, d); err != nil {
 		return err
 	}
@@ -70,6 +72,9 @@ func (s *series) step(toGo float64) error {
 	terms, order, err := s.expand(unit)
 	if err != nil {
 		return err
+	}
+	if !s.spend(order) {
+		return ErrPrecision
 	}
 	share := s.convergentShare(terms, order)
 	if share == 0 {
@@ -104,6 +109,19 @@ func (s *series) step(toGo float64) error {
 	}
 	s.toGo = end
 	return nil
+}
+
+// seriesBudget returns the work in more than two limbs that a problem of some order may take, in products of two limbs: a few
+// seconds for a small one, and a minute at most. How many steps such a sweep takes cannot be told in advance.
+func seriesBudget(order int) float64 { return min(1e10, 1e8*float64(order*order)) }
+
+// spend takes a series of some order from the budget, and reports whether there was enough. Its convolutions grow with the square of that order.
+func (s *series) spend(order int) bool {
+	if limbs := float64(s.a.Limbs); limbs > 2 {
+		n, m := s.stages[Own].B.Dims()
+		*s.budget -= limbs * limbs * limbs * float64(s.parts*order*n*n) * float64(n+order*m/2)
+	}
+	return s.a.Limbs <= 2 || *s.budget > 0
 }
 
 // checkProgress ends a sweep whose steps are too short to change the time, which they become toward

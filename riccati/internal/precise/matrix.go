@@ -88,10 +88,17 @@ func addScaled(y []big.Float, f *big.Float, x []big.Float) {
 	product.SetPrec(Bits)
 	sum.SetPrec(Bits)
 	for j := range x {
-		if x[j].Sign() != 0 {
+		if x[j].Sign() == 0 {
+			continue
+		}
+		// Add aligns its terms in full, which takes memory in proportion to the gap between their exponents.
+		const negligible = Bits + 2
+		switch gap := product.Mul(f, &x[j]).MantExp(nil) - y[j].MantExp(nil); {
+		case y[j].Sign() == 0 || gap > negligible:
+			y[j].Set(&product)
+		case gap >= -negligible:
 			// A sum that overwrote one of its terms would allocate.
-			sum.Add(&y[j], product.Mul(f, &x[j]))
-			y[j].Set(&sum)
+			y[j].Set(sum.Add(&y[j], &product))
 		}
 	}
 }
