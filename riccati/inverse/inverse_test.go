@@ -287,8 +287,8 @@ func TestConcurrentRecoveriesDoNotDependOnEarlierOnes(t *testing.T) {
 }
 
 func TestQuickRecovery(t *testing.T) {
-	system, cost := o.Plant(o.Rand(1), 4, 2, 0.1)
-	cost = stochlq.Cost{Q: o.Diag(1, 2, 3, 4), R: o.Eye(2)}
+	system, _ := o.Plant(o.Rand(1), 4, 2, 0.1)
+	cost := stochlq.Cost{Q: o.Diag(1, 2, 3, 4), R: o.Eye(2)}
 	k := o.Must(riccati.Solve(riccati.Problem{System: system, Cost: cost})).K
 	p, s := inverse.Problem{System: system, Policy: stochlq.Policy{K: k}}, inverse.Settings{R: cost.R, Diagonal: []inverse.Weight{inverse.Q}, Quick: true, Tolerance: math.Inf(1)}
 	o.Near(t, "Q", o.Must(inverse.Recover(t.Context(), p, s)).Q, cost.Q, 1e-9)
