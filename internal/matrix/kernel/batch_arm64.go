@@ -8,4 +8,10 @@ package kernel
 func batchProductNEON(m, n, k int, alpha, beta float64, a *float64, aRow, aCol int, b, c *float64)
 
 //go:noescape
+func batchAbsProductNEON(count int, alpha, beta float64, a, b, c *float64)
+
+//go:noescape
+func batchPlainProductNEON(count int, alpha, beta float64, a, b, c *float64)
+
+//go:noescape
 func batchInvertNEON(n int, a, pivots *float64)

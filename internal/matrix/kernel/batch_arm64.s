@@ -447,6 +447,110 @@ skip17:
 skip11:
 	RET
 
+// func batchAbsProductNEON(count int, alpha, beta float64, a, b, c *float64)
+TEXT ·batchAbsProductNEON(SB), NOSPLIT, $0-48
+	MOVD a+24(FP), R0
+	MOVD b+32(FP), R1
+	MOVD c+40(FP), R2
+	FMOVD alpha+8(FP), F8
+	FMOVD beta+16(FP), F9
+	MOVD count+0(FP), R3
+
+element1:
+	FMOVQ 0(R0), F0
+	FMOVQ 16(R0), F1
+	FMOVQ 32(R0), F2
+	FMOVQ 48(R0), F3
+	FMOVQ 0(R1), F4
+	FMOVQ 16(R1), F5
+	FMOVQ 32(R1), F6
+	FMOVQ 48(R1), F7
+	WORD $0x6e64dc00 // fmul v0.2d, v0.2d, v4.2d
+	WORD $0x4ee0f800 // fabs v0.2d, v0.2d
+	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
+	WORD $0x6e65dc21 // fmul v1.2d, v1.2d, v5.2d
+	WORD $0x4ee0f821 // fabs v1.2d, v1.2d
+	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
+	WORD $0x6e66dc42 // fmul v2.2d, v2.2d, v6.2d
+	WORD $0x4ee0f842 // fabs v2.2d, v2.2d
+	WORD $0x4fc89042 // fmul v2.2d, v2.2d, v8.d[0]
+	WORD $0x6e67dc63 // fmul v3.2d, v3.2d, v7.2d
+	WORD $0x4ee0f863 // fabs v3.2d, v3.2d
+	WORD $0x4fc89063 // fmul v3.2d, v3.2d, v8.d[0]
+	MOVD beta+16(FP), R4
+	ADDS R4, R4
+	BEQ skip2
+	FMOVQ 0(R2), F4
+	FMOVQ 16(R2), F5
+	FMOVQ 32(R2), F6
+	FMOVQ 48(R2), F7
+	WORD $0x4fc91080 // fmla v0.2d, v4.2d, v9.d[0]
+	WORD $0x4fc910a1 // fmla v1.2d, v5.2d, v9.d[0]
+	WORD $0x4fc910c2 // fmla v2.2d, v6.2d, v9.d[0]
+	WORD $0x4fc910e3 // fmla v3.2d, v7.2d, v9.d[0]
+
+skip2:
+	FMOVQ F0, 0(R2)
+	FMOVQ F1, 16(R2)
+	FMOVQ F2, 32(R2)
+	FMOVQ F3, 48(R2)
+	ADD $64, R0
+	ADD $64, R1
+	ADD $64, R2
+	SUBS $1, R3
+	BNE element1
+	RET
+
+// func batchPlainProductNEON(count int, alpha, beta float64, a, b, c *float64)
+TEXT ·batchPlainProductNEON(SB), NOSPLIT, $0-48
+	MOVD a+24(FP), R0
+	MOVD b+32(FP), R1
+	MOVD c+40(FP), R2
+	FMOVD alpha+8(FP), F8
+	FMOVD beta+16(FP), F9
+	MOVD count+0(FP), R3
+
+element1:
+	FMOVQ 0(R0), F0
+	FMOVQ 16(R0), F1
+	FMOVQ 32(R0), F2
+	FMOVQ 48(R0), F3
+	FMOVQ 0(R1), F4
+	FMOVQ 16(R1), F5
+	FMOVQ 32(R1), F6
+	FMOVQ 48(R1), F7
+	WORD $0x6e64dc00 // fmul v0.2d, v0.2d, v4.2d
+	WORD $0x4fc89000 // fmul v0.2d, v0.2d, v8.d[0]
+	WORD $0x6e65dc21 // fmul v1.2d, v1.2d, v5.2d
+	WORD $0x4fc89021 // fmul v1.2d, v1.2d, v8.d[0]
+	WORD $0x6e66dc42 // fmul v2.2d, v2.2d, v6.2d
+	WORD $0x4fc89042 // fmul v2.2d, v2.2d, v8.d[0]
+	WORD $0x6e67dc63 // fmul v3.2d, v3.2d, v7.2d
+	WORD $0x4fc89063 // fmul v3.2d, v3.2d, v8.d[0]
+	MOVD beta+16(FP), R4
+	ADDS R4, R4
+	BEQ skip2
+	FMOVQ 0(R2), F4
+	FMOVQ 16(R2), F5
+	FMOVQ 32(R2), F6
+	FMOVQ 48(R2), F7
+	WORD $0x4fc91080 // fmla v0.2d, v4.2d, v9.d[0]
+	WORD $0x4fc910a1 // fmla v1.2d, v5.2d, v9.d[0]
+	WORD $0x4fc910c2 // fmla v2.2d, v6.2d, v9.d[0]
+	WORD $0x4fc910e3 // fmla v3.2d, v7.2d, v9.d[0]
+
+skip2:
+	FMOVQ F0, 0(R2)
+	FMOVQ F1, 16(R2)
+	FMOVQ F2, 32(R2)
+	FMOVQ F3, 48(R2)
+	ADD $64, R0
+	ADD $64, R1
+	ADD $64, R2
+	SUBS $1, R3
+	BNE element1
+	RET
+
 // func batchInvertNEON(n int, a, pivots *float64)
 TEXT ·batchInvertNEON(SB), NOSPLIT, $0-24
 	WORD $0x6f03f60c // fmov v12.2d, #1.0

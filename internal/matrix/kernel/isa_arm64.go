@@ -38,6 +38,8 @@ func accelerated() []instructionSet {
 	set.smallInvert = smallInvertNEON
 
 	set.batchProduct = batchProductNEON
+	set.batchAbsProduct = batchAbsProductNEON
+	set.batchPlainProduct = batchPlainProductNEON
 	set.batchInvert = batchInvertNEON
 
 	set.philox = philoxNEON

@@ -5,6 +5,7 @@ package kernel
 import (
 	"os"
 	"reflect"
+	"slices"
 	"testing"
 )
 
@@ -29,8 +30,12 @@ func TestNEONIsInUse(t *testing.T) {
 			}
 		}
 	}
+	// These twins leave all their arithmetic to other routines of the table, and the last two have none.
+	inGo := []string{"paddedTMul", "paddedAddTMul", "paddedSubTMul", "reduceRows", "smallProgram", "eulerStep", "mirrorLower", "asymmetry"}
 	ours, twins := reflect.ValueOf(active), reflect.ValueOf(portable)
 	for i := range ours.NumField() {
-		check(ours.Type().Field(i).Name, ours.Field(i), twins.Field(i))
+		if name := ours.Type().Field(i).Name; !slices.Contains(inGo, name) {
+			check(name, ours.Field(i), twins.Field(i))
+		}
 	}
 }

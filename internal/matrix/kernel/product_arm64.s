@@ -20,9 +20,9 @@ TEXT ·productNEON(SB), NOSPLIT, $0-96
 	ADD R3, R3, R7
 	ADD R3, R7, R8
 	MOVD n+8(FP), R9
-	CMP $6, R9
+	CMP $7, R9
 	BGE skip1
-	CMP $3, R9
+	CMP $4, R9
 	BGE skip2
 	CMP $2, R9
 	BGE skip3
@@ -183,10 +183,12 @@ skip12:
 	RET
 
 skip3:
+	CMP $3, R9
+	BGE skip16
 	CMP $4, R0
-	BLT skip16
+	BLT skip17
 
-tile17:
+tile18:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -195,7 +197,7 @@ tile17:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth18:
+depth19:
 	FMOVQ 0(R11), F24
 	FMOVD 0(R10), F30
 	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
@@ -208,7 +210,7 @@ depth18:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth18
+	BNE depth19
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -217,7 +219,7 @@ depth18:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip19
+	BEQ skip20
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -233,7 +235,7 @@ depth18:
 	WORD $0x4fde1303 // fmla v3.2d, v24.2d, v30.d[0]
 	ADD R6, R13
 
-skip19:
+skip20:
 	FMOVQ F0, 0(R2)
 	ADD R6, R2
 	FMOVQ F1, 0(R2)
@@ -248,20 +250,20 @@ skip19:
 	ADD R3, R1
 	SUBS $4, R0
 	CMP $4, R0
-	BGE tile17
+	BGE tile18
 
-skip16:
+skip17:
 	CMP $2, R0
-	BLT skip20
+	BLT skip21
 
-tile21:
+tile22:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	MOVD R1, R10
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth22:
+depth23:
 	FMOVQ 0(R11), F24
 	FMOVD 0(R10), F30
 	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
@@ -270,14 +272,14 @@ depth22:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth22
+	BNE depth23
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip23
+	BEQ skip24
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -287,7 +289,7 @@ depth22:
 	WORD $0x4fde1301 // fmla v1.2d, v24.2d, v30.d[0]
 	ADD R6, R13
 
-skip23:
+skip24:
 	FMOVQ F0, 0(R2)
 	ADD R6, R2
 	FMOVQ F1, 0(R2)
@@ -296,52 +298,50 @@ skip23:
 	ADD R3, R1
 	SUBS $2, R0
 	CMP $2, R0
-	BGE tile21
+	BGE tile22
 
-skip20:
+skip21:
 	CMP $1, R0
-	BLT skip24
+	BLT skip25
 
-tile25:
+tile26:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	MOVD R1, R10
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth26:
+depth27:
 	FMOVQ 0(R11), F24
 	FMOVD 0(R10), F30
 	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth26
+	BNE depth27
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip27
+	BEQ skip28
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
 	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
 	ADD R6, R13
 
-skip27:
+skip28:
 	FMOVQ F0, 0(R2)
 	ADD R6, R2
 	ADD R3, R1
 	SUBS $1, R0
 	CMP $1, R0
-	BGE tile25
+	BGE tile26
 
-skip24:
+skip25:
 	RET
 
-skip2:
-	CMP $4, R9
-	BGE skip28
+skip16:
 	CMP $4, R0
 	BLT skip29
 
@@ -543,7 +543,7 @@ skip40:
 skip37:
 	RET
 
-skip28:
+skip2:
 	CMP $5, R9
 	BGE skip41
 	CMP $4, R0
@@ -748,10 +748,12 @@ skip50:
 	RET
 
 skip41:
+	CMP $6, R9
+	BGE skip54
 	CMP $4, R0
-	BLT skip54
+	BLT skip55
 
-tile55:
+tile56:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -768,7 +770,7 @@ tile55:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth56:
+depth57:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVD 32(R11), F26
@@ -791,7 +793,7 @@ depth56:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth56
+	BNE depth57
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -808,7 +810,7 @@ depth56:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip57
+	BEQ skip58
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -840,7 +842,7 @@ depth56:
 	WORD $0x4fde134b // fmla v11.2d, v26.2d, v30.d[0]
 	ADD R6, R13
 
-skip57:
+skip58:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVD F2, 32(R2)
@@ -863,13 +865,13 @@ skip57:
 	ADD R3, R1
 	SUBS $4, R0
 	CMP $4, R0
-	BGE tile55
+	BGE tile56
 
-skip54:
+skip55:
 	CMP $2, R0
-	BLT skip58
+	BLT skip59
 
-tile59:
+tile60:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -880,7 +882,7 @@ tile59:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth60:
+depth61:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVD 32(R11), F26
@@ -895,7 +897,7 @@ depth60:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth60
+	BNE depth61
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -906,7 +908,7 @@ depth60:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip61
+	BEQ skip62
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -924,7 +926,7 @@ depth60:
 	WORD $0x4fde1345 // fmla v5.2d, v26.2d, v30.d[0]
 	ADD R6, R13
 
-skip61:
+skip62:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVD F2, 32(R2)
@@ -937,13 +939,13 @@ skip61:
 	ADD R3, R1
 	SUBS $2, R0
 	CMP $2, R0
-	BGE tile59
+	BGE tile60
 
-skip58:
+skip59:
 	CMP $1, R0
-	BLT skip62
+	BLT skip63
 
-tile63:
+tile64:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -951,7 +953,7 @@ tile63:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth64:
+depth65:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVD 32(R11), F26
@@ -962,7 +964,7 @@ depth64:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth64
+	BNE depth65
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -970,7 +972,7 @@ depth64:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip65
+	BEQ skip66
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -981,7 +983,7 @@ depth64:
 	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
 	ADD R6, R13
 
-skip65:
+skip66:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVD F2, 32(R2)
@@ -989,20 +991,16 @@ skip65:
 	ADD R3, R1
 	SUBS $1, R0
 	CMP $1, R0
-	BGE tile63
+	BGE tile64
 
-skip62:
+skip63:
 	RET
 
-skip1:
-	CMP $9, R9
-	BGE skip66
-	CMP $7, R9
-	BGE skip67
+skip54:
 	CMP $4, R0
-	BLT skip68
+	BLT skip67
 
-tile69:
+tile68:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -1019,7 +1017,7 @@ tile69:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth70:
+depth69:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -1042,7 +1040,7 @@ depth70:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth70
+	BNE depth69
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -1059,7 +1057,7 @@ depth70:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip71
+	BEQ skip70
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -1091,7 +1089,7 @@ depth70:
 	WORD $0x4fde134b // fmla v11.2d, v26.2d, v30.d[0]
 	ADD R6, R13
 
-skip71:
+skip70:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -1114,13 +1112,13 @@ skip71:
 	ADD R3, R1
 	SUBS $4, R0
 	CMP $4, R0
-	BGE tile69
+	BGE tile68
 
-skip68:
+skip67:
 	CMP $2, R0
-	BLT skip72
+	BLT skip71
 
-tile73:
+tile72:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -1131,7 +1129,7 @@ tile73:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth74:
+depth73:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -1146,7 +1144,7 @@ depth74:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth74
+	BNE depth73
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -1157,7 +1155,7 @@ depth74:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip75
+	BEQ skip74
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -1175,7 +1173,7 @@ depth74:
 	WORD $0x4fde1345 // fmla v5.2d, v26.2d, v30.d[0]
 	ADD R6, R13
 
-skip75:
+skip74:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -1188,13 +1186,13 @@ skip75:
 	ADD R3, R1
 	SUBS $2, R0
 	CMP $2, R0
-	BGE tile73
+	BGE tile72
 
-skip72:
+skip71:
 	CMP $1, R0
-	BLT skip76
+	BLT skip75
 
-tile77:
+tile76:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -1202,7 +1200,7 @@ tile77:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth78:
+depth77:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -1213,7 +1211,7 @@ depth78:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth78
+	BNE depth77
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -1221,7 +1219,7 @@ depth78:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip79
+	BEQ skip78
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -1232,7 +1230,7 @@ depth78:
 	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
 	ADD R6, R13
 
-skip79:
+skip78:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -1240,12 +1238,14 @@ skip79:
 	ADD R3, R1
 	SUBS $1, R0
 	CMP $1, R0
-	BGE tile77
+	BGE tile76
 
-skip76:
+skip75:
 	RET
 
-skip67:
+skip1:
+	CMP $10, R9
+	BGE skip79
 	CMP $8, R9
 	BGE skip80
 	CMP $4, R0
@@ -1540,10 +1540,12 @@ skip89:
 	RET
 
 skip80:
+	CMP $9, R9
+	BGE skip93
 	CMP $4, R0
-	BLT skip93
+	BLT skip94
 
-tile94:
+tile95:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -1564,7 +1566,7 @@ tile94:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth95:
+depth96:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -1592,7 +1594,7 @@ depth95:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth95
+	BNE depth96
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -1613,7 +1615,7 @@ depth95:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip96
+	BEQ skip97
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -1653,7 +1655,7 @@ depth95:
 	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
 	ADD R6, R13
 
-skip96:
+skip97:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -1680,13 +1682,13 @@ skip96:
 	ADD R3, R1
 	SUBS $4, R0
 	CMP $4, R0
-	BGE tile94
+	BGE tile95
 
-skip93:
+skip94:
 	CMP $2, R0
-	BLT skip97
+	BLT skip98
 
-tile98:
+tile99:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -1699,7 +1701,7 @@ tile98:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth99:
+depth100:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -1717,7 +1719,7 @@ depth99:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth99
+	BNE depth100
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -1730,7 +1732,7 @@ depth99:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip100
+	BEQ skip101
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -1752,7 +1754,7 @@ depth99:
 	WORD $0x4fde1367 // fmla v7.2d, v27.2d, v30.d[0]
 	ADD R6, R13
 
-skip100:
+skip101:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -1767,13 +1769,13 @@ skip100:
 	ADD R3, R1
 	SUBS $2, R0
 	CMP $2, R0
-	BGE tile98
+	BGE tile99
 
-skip97:
+skip98:
 	CMP $1, R0
-	BLT skip101
+	BLT skip102
 
-tile102:
+tile103:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -1782,7 +1784,7 @@ tile102:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth103:
+depth104:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -1795,7 +1797,7 @@ depth103:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth103
+	BNE depth104
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -1804,7 +1806,7 @@ depth103:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip104
+	BEQ skip105
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -1817,7 +1819,7 @@ depth103:
 	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
 	ADD R6, R13
 
-skip104:
+skip105:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -1826,14 +1828,12 @@ skip104:
 	ADD R3, R1
 	SUBS $1, R0
 	CMP $1, R0
-	BGE tile102
+	BGE tile103
 
-skip101:
+skip102:
 	RET
 
-skip66:
-	CMP $10, R9
-	BGE skip105
+skip93:
 	CMP $4, R0
 	BLT skip106
 
@@ -2170,8 +2170,8 @@ skip117:
 skip114:
 	RET
 
-skip105:
-	CMP $12, R9
+skip79:
+	CMP $11, R9
 	BGE skip118
 	CMP $4, R0
 	BLT skip119
@@ -2510,10 +2510,12 @@ skip127:
 	RET
 
 skip118:
+	CMP $12, R9
+	BGE skip131
 	CMP $4, R0
-	BLT skip131
+	BLT skip132
 
-tile132:
+tile133:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -2542,7 +2544,389 @@ tile132:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth133:
+depth134:
+	FMOVQ 0(R11), F24
+	FMOVQ 16(R11), F25
+	FMOVQ 32(R11), F26
+	FMOVQ 48(R11), F27
+	FMOVQ 64(R11), F28
+	FMOVD 80(R11), F29
+	FMOVD 0(R10), F30
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1384 // fmla v4.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13a5 // fmla v5.2d, v29.2d, v30.d[0]
+	FMOVD (R10)(R3), F31
+	WORD $0x4fdf1306 // fmla v6.2d, v24.2d, v31.d[0]
+	WORD $0x4fdf1327 // fmla v7.2d, v25.2d, v31.d[0]
+	WORD $0x4fdf1348 // fmla v8.2d, v26.2d, v31.d[0]
+	WORD $0x4fdf1369 // fmla v9.2d, v27.2d, v31.d[0]
+	WORD $0x4fdf138a // fmla v10.2d, v28.2d, v31.d[0]
+	WORD $0x4fdf13ab // fmla v11.2d, v29.2d, v31.d[0]
+	FMOVD (R10)(R7), F30
+	WORD $0x4fde130c // fmla v12.2d, v24.2d, v30.d[0]
+	WORD $0x4fde132d // fmla v13.2d, v25.2d, v30.d[0]
+	WORD $0x4fde134e // fmla v14.2d, v26.2d, v30.d[0]
+	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1390 // fmla v16.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13b1 // fmla v17.2d, v29.2d, v30.d[0]
+	FMOVD (R10)(R8), F31
+	WORD $0x4fdf1312 // fmla v18.2d, v24.2d, v31.d[0]
+	WORD $0x4fdf1333 // fmla v19.2d, v25.2d, v31.d[0]
+	WORD $0x4fdf1354 // fmla v20.2d, v26.2d, v31.d[0]
+	WORD $0x4fdf1375 // fmla v21.2d, v27.2d, v31.d[0]
+	WORD $0x4fdf1396 // fmla v22.2d, v28.2d, v31.d[0]
+	WORD $0x4fdf13b7 // fmla v23.2d, v29.2d, v31.d[0]
+	ADD R4, R10
+	ADD R5, R11
+	SUBS $1, R12
+	BNE depth134
+	FMOVD alpha+24(FP), F30
+	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
+	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
+	WORD $0x4fde9042 // fmul v2.2d, v2.2d, v30.d[0]
+	WORD $0x4fde9063 // fmul v3.2d, v3.2d, v30.d[0]
+	WORD $0x4fde9084 // fmul v4.2d, v4.2d, v30.d[0]
+	WORD $0x4fde90a5 // fmul v5.2d, v5.2d, v30.d[0]
+	WORD $0x4fde90c6 // fmul v6.2d, v6.2d, v30.d[0]
+	WORD $0x4fde90e7 // fmul v7.2d, v7.2d, v30.d[0]
+	WORD $0x4fde9108 // fmul v8.2d, v8.2d, v30.d[0]
+	WORD $0x4fde9129 // fmul v9.2d, v9.2d, v30.d[0]
+	WORD $0x4fde914a // fmul v10.2d, v10.2d, v30.d[0]
+	WORD $0x4fde916b // fmul v11.2d, v11.2d, v30.d[0]
+	WORD $0x4fde918c // fmul v12.2d, v12.2d, v30.d[0]
+	WORD $0x4fde91ad // fmul v13.2d, v13.2d, v30.d[0]
+	WORD $0x4fde91ce // fmul v14.2d, v14.2d, v30.d[0]
+	WORD $0x4fde91ef // fmul v15.2d, v15.2d, v30.d[0]
+	WORD $0x4fde9210 // fmul v16.2d, v16.2d, v30.d[0]
+	WORD $0x4fde9231 // fmul v17.2d, v17.2d, v30.d[0]
+	WORD $0x4fde9252 // fmul v18.2d, v18.2d, v30.d[0]
+	WORD $0x4fde9273 // fmul v19.2d, v19.2d, v30.d[0]
+	WORD $0x4fde9294 // fmul v20.2d, v20.2d, v30.d[0]
+	WORD $0x4fde92b5 // fmul v21.2d, v21.2d, v30.d[0]
+	WORD $0x4fde92d6 // fmul v22.2d, v22.2d, v30.d[0]
+	WORD $0x4fde92f7 // fmul v23.2d, v23.2d, v30.d[0]
+	// With β = 0, C is not read.
+	MOVD beta+32(FP), R13
+	ADDS R13, R13
+	BEQ skip135
+	FMOVD beta+32(FP), F30
+	MOVD R2, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde1304 // fmla v4.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde1325 // fmla v5.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde1306 // fmla v6.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde1327 // fmla v7.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde1348 // fmla v8.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde1369 // fmla v9.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde130a // fmla v10.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde132b // fmla v11.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde130c // fmla v12.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde132d // fmla v13.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde134e // fmla v14.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde136f // fmla v15.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde1310 // fmla v16.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde1331 // fmla v17.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde1312 // fmla v18.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde1333 // fmla v19.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde1354 // fmla v20.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde1375 // fmla v21.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde1316 // fmla v22.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde1337 // fmla v23.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+
+skip135:
+	FMOVQ F0, 0(R2)
+	FMOVQ F1, 16(R2)
+	FMOVQ F2, 32(R2)
+	FMOVQ F3, 48(R2)
+	FMOVQ F4, 64(R2)
+	FMOVD F5, 80(R2)
+	ADD R6, R2
+	FMOVQ F6, 0(R2)
+	FMOVQ F7, 16(R2)
+	FMOVQ F8, 32(R2)
+	FMOVQ F9, 48(R2)
+	FMOVQ F10, 64(R2)
+	FMOVD F11, 80(R2)
+	ADD R6, R2
+	FMOVQ F12, 0(R2)
+	FMOVQ F13, 16(R2)
+	FMOVQ F14, 32(R2)
+	FMOVQ F15, 48(R2)
+	FMOVQ F16, 64(R2)
+	FMOVD F17, 80(R2)
+	ADD R6, R2
+	FMOVQ F18, 0(R2)
+	FMOVQ F19, 16(R2)
+	FMOVQ F20, 32(R2)
+	FMOVQ F21, 48(R2)
+	FMOVQ F22, 64(R2)
+	FMOVD F23, 80(R2)
+	ADD R6, R2
+	ADD R3, R1
+	ADD R3, R1
+	ADD R3, R1
+	ADD R3, R1
+	SUBS $4, R0
+	CMP $4, R0
+	BGE tile133
+
+skip132:
+	CMP $2, R0
+	BLT skip136
+
+tile137:
+	WORD $0x6f00e400 // movi v0.2d, #0
+	WORD $0x6f00e401 // movi v1.2d, #0
+	WORD $0x6f00e402 // movi v2.2d, #0
+	WORD $0x6f00e403 // movi v3.2d, #0
+	WORD $0x6f00e404 // movi v4.2d, #0
+	WORD $0x6f00e405 // movi v5.2d, #0
+	WORD $0x6f00e406 // movi v6.2d, #0
+	WORD $0x6f00e407 // movi v7.2d, #0
+	WORD $0x6f00e408 // movi v8.2d, #0
+	WORD $0x6f00e409 // movi v9.2d, #0
+	WORD $0x6f00e40a // movi v10.2d, #0
+	WORD $0x6f00e40b // movi v11.2d, #0
+	MOVD R1, R10
+	MOVD b+64(FP), R11
+	MOVD k+16(FP), R12
+
+depth138:
+	FMOVQ 0(R11), F24
+	FMOVQ 16(R11), F25
+	FMOVQ 32(R11), F26
+	FMOVQ 48(R11), F27
+	FMOVQ 64(R11), F28
+	FMOVD 80(R11), F29
+	FMOVD 0(R10), F30
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1384 // fmla v4.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13a5 // fmla v5.2d, v29.2d, v30.d[0]
+	FMOVD (R10)(R3), F31
+	WORD $0x4fdf1306 // fmla v6.2d, v24.2d, v31.d[0]
+	WORD $0x4fdf1327 // fmla v7.2d, v25.2d, v31.d[0]
+	WORD $0x4fdf1348 // fmla v8.2d, v26.2d, v31.d[0]
+	WORD $0x4fdf1369 // fmla v9.2d, v27.2d, v31.d[0]
+	WORD $0x4fdf138a // fmla v10.2d, v28.2d, v31.d[0]
+	WORD $0x4fdf13ab // fmla v11.2d, v29.2d, v31.d[0]
+	ADD R4, R10
+	ADD R5, R11
+	SUBS $1, R12
+	BNE depth138
+	FMOVD alpha+24(FP), F30
+	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
+	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
+	WORD $0x4fde9042 // fmul v2.2d, v2.2d, v30.d[0]
+	WORD $0x4fde9063 // fmul v3.2d, v3.2d, v30.d[0]
+	WORD $0x4fde9084 // fmul v4.2d, v4.2d, v30.d[0]
+	WORD $0x4fde90a5 // fmul v5.2d, v5.2d, v30.d[0]
+	WORD $0x4fde90c6 // fmul v6.2d, v6.2d, v30.d[0]
+	WORD $0x4fde90e7 // fmul v7.2d, v7.2d, v30.d[0]
+	WORD $0x4fde9108 // fmul v8.2d, v8.2d, v30.d[0]
+	WORD $0x4fde9129 // fmul v9.2d, v9.2d, v30.d[0]
+	WORD $0x4fde914a // fmul v10.2d, v10.2d, v30.d[0]
+	WORD $0x4fde916b // fmul v11.2d, v11.2d, v30.d[0]
+	// With β = 0, C is not read.
+	MOVD beta+32(FP), R13
+	ADDS R13, R13
+	BEQ skip139
+	FMOVD beta+32(FP), F30
+	MOVD R2, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde1304 // fmla v4.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde1325 // fmla v5.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde1306 // fmla v6.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde1327 // fmla v7.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde1348 // fmla v8.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde1369 // fmla v9.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde130a // fmla v10.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde132b // fmla v11.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+
+skip139:
+	FMOVQ F0, 0(R2)
+	FMOVQ F1, 16(R2)
+	FMOVQ F2, 32(R2)
+	FMOVQ F3, 48(R2)
+	FMOVQ F4, 64(R2)
+	FMOVD F5, 80(R2)
+	ADD R6, R2
+	FMOVQ F6, 0(R2)
+	FMOVQ F7, 16(R2)
+	FMOVQ F8, 32(R2)
+	FMOVQ F9, 48(R2)
+	FMOVQ F10, 64(R2)
+	FMOVD F11, 80(R2)
+	ADD R6, R2
+	ADD R3, R1
+	ADD R3, R1
+	SUBS $2, R0
+	CMP $2, R0
+	BGE tile137
+
+skip136:
+	CMP $1, R0
+	BLT skip140
+
+tile141:
+	WORD $0x6f00e400 // movi v0.2d, #0
+	WORD $0x6f00e401 // movi v1.2d, #0
+	WORD $0x6f00e402 // movi v2.2d, #0
+	WORD $0x6f00e403 // movi v3.2d, #0
+	WORD $0x6f00e404 // movi v4.2d, #0
+	WORD $0x6f00e405 // movi v5.2d, #0
+	MOVD R1, R10
+	MOVD b+64(FP), R11
+	MOVD k+16(FP), R12
+
+depth142:
+	FMOVQ 0(R11), F24
+	FMOVQ 16(R11), F25
+	FMOVQ 32(R11), F26
+	FMOVQ 48(R11), F27
+	FMOVQ 64(R11), F28
+	FMOVD 80(R11), F29
+	FMOVD 0(R10), F30
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	WORD $0x4fde1384 // fmla v4.2d, v28.2d, v30.d[0]
+	WORD $0x4fde13a5 // fmla v5.2d, v29.2d, v30.d[0]
+	ADD R4, R10
+	ADD R5, R11
+	SUBS $1, R12
+	BNE depth142
+	FMOVD alpha+24(FP), F30
+	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
+	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
+	WORD $0x4fde9042 // fmul v2.2d, v2.2d, v30.d[0]
+	WORD $0x4fde9063 // fmul v3.2d, v3.2d, v30.d[0]
+	WORD $0x4fde9084 // fmul v4.2d, v4.2d, v30.d[0]
+	WORD $0x4fde90a5 // fmul v5.2d, v5.2d, v30.d[0]
+	// With β = 0, C is not read.
+	MOVD beta+32(FP), R13
+	ADDS R13, R13
+	BEQ skip143
+	FMOVD beta+32(FP), F30
+	MOVD R2, R13
+	FMOVQ 0(R13), F24
+	WORD $0x4fde1300 // fmla v0.2d, v24.2d, v30.d[0]
+	FMOVQ 16(R13), F25
+	WORD $0x4fde1321 // fmla v1.2d, v25.2d, v30.d[0]
+	FMOVQ 32(R13), F26
+	WORD $0x4fde1342 // fmla v2.2d, v26.2d, v30.d[0]
+	FMOVQ 48(R13), F27
+	WORD $0x4fde1363 // fmla v3.2d, v27.2d, v30.d[0]
+	FMOVQ 64(R13), F24
+	WORD $0x4fde1304 // fmla v4.2d, v24.2d, v30.d[0]
+	FMOVD 80(R13), F25
+	WORD $0x4fde1325 // fmla v5.2d, v25.2d, v30.d[0]
+	ADD R6, R13
+
+skip143:
+	FMOVQ F0, 0(R2)
+	FMOVQ F1, 16(R2)
+	FMOVQ F2, 32(R2)
+	FMOVQ F3, 48(R2)
+	FMOVQ F4, 64(R2)
+	FMOVD F5, 80(R2)
+	ADD R6, R2
+	ADD R3, R1
+	SUBS $1, R0
+	CMP $1, R0
+	BGE tile141
+
+skip140:
+	RET
+
+skip131:
+	CMP $4, R0
+	BLT skip144
+
+tile145:
+	WORD $0x6f00e400 // movi v0.2d, #0
+	WORD $0x6f00e401 // movi v1.2d, #0
+	WORD $0x6f00e402 // movi v2.2d, #0
+	WORD $0x6f00e403 // movi v3.2d, #0
+	WORD $0x6f00e404 // movi v4.2d, #0
+	WORD $0x6f00e405 // movi v5.2d, #0
+	WORD $0x6f00e406 // movi v6.2d, #0
+	WORD $0x6f00e407 // movi v7.2d, #0
+	WORD $0x6f00e408 // movi v8.2d, #0
+	WORD $0x6f00e409 // movi v9.2d, #0
+	WORD $0x6f00e40a // movi v10.2d, #0
+	WORD $0x6f00e40b // movi v11.2d, #0
+	WORD $0x6f00e40c // movi v12.2d, #0
+	WORD $0x6f00e40d // movi v13.2d, #0
+	WORD $0x6f00e40e // movi v14.2d, #0
+	WORD $0x6f00e40f // movi v15.2d, #0
+	WORD $0x6f00e410 // movi v16.2d, #0
+	WORD $0x6f00e411 // movi v17.2d, #0
+	WORD $0x6f00e412 // movi v18.2d, #0
+	WORD $0x6f00e413 // movi v19.2d, #0
+	WORD $0x6f00e414 // movi v20.2d, #0
+	WORD $0x6f00e415 // movi v21.2d, #0
+	WORD $0x6f00e416 // movi v22.2d, #0
+	WORD $0x6f00e417 // movi v23.2d, #0
+	MOVD R1, R10
+	MOVD b+64(FP), R11
+	MOVD k+16(FP), R12
+
+depth146:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -2580,7 +2964,7 @@ depth133:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth133
+	BNE depth146
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -2609,7 +2993,7 @@ depth133:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip134
+	BEQ skip147
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -2665,7 +3049,7 @@ depth133:
 	WORD $0x4fde1337 // fmla v23.2d, v25.2d, v30.d[0]
 	ADD R6, R13
 
-skip134:
+skip147:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -2700,13 +3084,13 @@ skip134:
 	ADD R3, R1
 	SUBS $4, R0
 	CMP $4, R0
-	BGE tile132
+	BGE tile145
 
-skip131:
+skip144:
 	CMP $2, R0
-	BLT skip135
+	BLT skip148
 
-tile136:
+tile149:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -2723,7 +3107,7 @@ tile136:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth137:
+depth150:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -2747,7 +3131,7 @@ depth137:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth137
+	BNE depth150
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -2764,7 +3148,7 @@ depth137:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip138
+	BEQ skip151
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -2794,7 +3178,7 @@ depth137:
 	WORD $0x4fde132b // fmla v11.2d, v25.2d, v30.d[0]
 	ADD R6, R13
 
-skip138:
+skip151:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -2813,13 +3197,13 @@ skip138:
 	ADD R3, R1
 	SUBS $2, R0
 	CMP $2, R0
-	BGE tile136
+	BGE tile149
 
-skip135:
+skip148:
 	CMP $1, R0
-	BLT skip139
+	BLT skip152
 
-tile140:
+tile153:
 	WORD $0x6f00e400 // movi v0.2d, #0
 	WORD $0x6f00e401 // movi v1.2d, #0
 	WORD $0x6f00e402 // movi v2.2d, #0
@@ -2830,7 +3214,7 @@ tile140:
 	MOVD b+64(FP), R11
 	MOVD k+16(FP), R12
 
-depth141:
+depth154:
 	FMOVQ 0(R11), F24
 	FMOVQ 16(R11), F25
 	FMOVQ 32(R11), F26
@@ -2847,7 +3231,7 @@ depth141:
 	ADD R4, R10
 	ADD R5, R11
 	SUBS $1, R12
-	BNE depth141
+	BNE depth154
 	FMOVD alpha+24(FP), F30
 	WORD $0x4fde9000 // fmul v0.2d, v0.2d, v30.d[0]
 	WORD $0x4fde9021 // fmul v1.2d, v1.2d, v30.d[0]
@@ -2858,7 +3242,7 @@ depth141:
 	// With β = 0, C is not read.
 	MOVD beta+32(FP), R13
 	ADDS R13, R13
-	BEQ skip142
+	BEQ skip155
 	FMOVD beta+32(FP), F30
 	MOVD R2, R13
 	FMOVQ 0(R13), F24
@@ -2875,7 +3259,7 @@ depth141:
 	WORD $0x4fde1325 // fmla v5.2d, v25.2d, v30.d[0]
 	ADD R6, R13
 
-skip142:
+skip155:
 	FMOVQ F0, 0(R2)
 	FMOVQ F1, 16(R2)
 	FMOVQ F2, 32(R2)
@@ -2886,9 +3270,9 @@ skip142:
 	ADD R3, R1
 	SUBS $1, R0
 	CMP $1, R0
-	BGE tile140
+	BGE tile153
 
-skip139:
+skip152:
 	RET
 
 // func mulVecNEON(m, n int, a *float64, aRow int, x, y *float64)

@@ -108,3 +108,35 @@ func batchInvert() {
 	})
 	ret()
 }
+
+func batchAbsProduct()   { batchElementwise("batchAbsProduct", true) }
+func batchPlainProduct() { batchElementwise("batchPlainProduct", false) }
+
+// batchElementwise emits C = αA∘B + βC for each problem, or the same with |A∘B|. With β = 0, C is not read.
+func batchElementwise(name string, absolute bool) {
+	routine(name, "(count int, alpha, beta float64, a, b, c *float64)")
+	const term, other, alpha, beta vector = 0, 4, 8, 9
+	a, b, c := param("a"), param("b"), param("c")
+	floatParam(alpha, "alpha")
+	floatParam(beta, "beta")
+	repeat("element", param("count"), func() {
+		loadRow(term, batchElement, a)
+		loadRow(other, batchElement, b)
+		for j := range batchVectors {
+			mul.emit(term+j, term+j, other+j)
+			if absolute {
+				abs.emit(term+j, term+j)
+			}
+			scale.emit(term+j, term+j, alpha)
+		}
+		unlessZero("beta", func() {
+			loadRow(other, batchElement, c)
+			for j := range batchVectors {
+				addScaled.emit(term+j, other+j, beta)
+			}
+		})
+		storeRow(c, batchElement, term)
+		stepBy(batchBytes, a, b, c)
+	})
+	ret()
+}

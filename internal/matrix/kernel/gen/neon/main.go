@@ -20,7 +20,7 @@ var groups = []struct {
 	{"columns", []func(){weightedSquares, absProducts, absMargins}},
 	{"factor", []func(){eliminate, reflectors}},
 	{"small", []func(){smallMul, smallAddTMul, smallInvert}},
-	{"batch", []func(){batchProduct, batchInvert}},
+	{"batch", []func(){batchProduct, batchAbsProduct, batchPlainProduct, batchInvert}},
 	{"simulate", []func(){philox, normals, advance}},
 }
 

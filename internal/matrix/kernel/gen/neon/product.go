@@ -56,7 +56,7 @@ func product() {
 			})
 		})
 	}
-	branch(param("n"), append(between(1, 10), 12), func(n int) {
+	branch(param("n"), between(1, 12), func(n int) {
 		for height := 4; height > 0; height /= 2 {
 			consume("tile", m, height, func() {
 				t := tile{height, pieces(n)}
