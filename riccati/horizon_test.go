@@ -126,7 +126,7 @@ func TestStiffHorizon(t *testing.T) {
 		p.C = []mat.Matrix{o.Mul(turn, noise, turn.T())}
 		got := o.Must(riccati.SolveHorizon(p, riccati.Horizon{Length: 2, Times: []float64{0}}))
 		o.Near(t, "P", got.P[0], o.Mul(turn, want, turn.T()), 1e-7) // Rounding A changes the slow rate by 10⁻⁹.
-		if got.Steps > 200 {
+		if got.Steps > 150 {
 			t.Errorf("it takes %d steps", got.Steps)
 		}
 	}

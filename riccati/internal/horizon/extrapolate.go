@@ -165,10 +165,11 @@ func (s *implicit) extrapolate(from *origin, step float64) (change values, next 
 		// An error far below the trend is a term that happens to vanish, and the next will not.
 		const mostLuck = 4
 		miss = max(miss, trend/mostLuck)
-		proposal := step * min(mostGrowth, max(mostShrinking, math.Pow(aim/miss, 1/float64(row+1))))
+		// The limit on shrinking would flatter a low order, so it has no part in the choice.
+		proposal := step * min(mostGrowth, math.Pow(aim/miss, 1/float64(row+1)))
 		best := work/proposal < leastWork
 		if best {
-			next, leastWork = proposal, work/proposal
+			next, leastWork = max(proposal, mostShrinking*step), work/proposal
 		}
 		switch {
 		case miss <= 1 && best && row+1 < len(substeps):
