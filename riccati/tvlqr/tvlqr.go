@@ -84,7 +84,7 @@ type Solver struct {
 	preciseCost float64
 }
 
-// SolveTo stores the plan for p in dst, reusing its memory. After an error, dst is unchanged.
+// SolveTo stores the plan for p in dst, reusing its memory. After an error, dst is unchanged, and the solver holds no factorization.
 func (s *Solver) SolveTo(dst *Solution, p Problem) error {
 	return s.SolveToContext(context.Background(), dst, p)
 }
@@ -103,10 +103,13 @@ func (s *Solver) SolveToContext(ctx context.Context, dst *Solution, p Problem) e
 	if err == nil && !done {
 		err = s.sweepCarefully(&p)
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		err = s.rollOut(dst, &p)
 	}
-	return s.rollOut(dst, &p)
+	if err != nil {
+		s.limbs = 0
+	}
+	return err
 }
 
 // ResolveTo is SolveTo for a problem that differs from the last one only in its vectors: the drifts, the linear terms, the

@@ -178,8 +178,8 @@ func TestRefusals(t *testing.T) {
 		p := draw(o.Rand(6), 3, 1, 4, 1)
 		spoil(&p)
 		o.Fails(t, solver.SolveTo(dst, p), stochlq.ErrInput, words)
+		o.Fails(t, solver.ResolveTo(dst, draw(o.Rand(6), 3, 1, 4, 1)), stochlq.ErrInput, "no factorization")
 	}
-	o.Fails(t, solver.ResolveTo(dst, draw(o.Rand(6), 3, 1, 4, 1)), stochlq.ErrInput, "no factorization")
 	for _, weight := range []float64{-1e3, 0} {
 		p := draw(o.Rand(6), 3, 1, 4, 0)
 		p.Stages[2].R, p.Stages[2].B = o.Diag(weight), o.Rows(3, 0, 0, 0)
