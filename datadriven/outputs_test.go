@@ -65,6 +65,7 @@ func TestObserverThatIsNoKalmanFilter(t *testing.T) {
 }
 
 func TestOutputsWithFaults(t *testing.T) {
+	o.Long(t)
 	e := saturating(2, 4, 1, 2)
 	episodes := e
 	episodes.Steps, episodes.Episodes = 100, 15
@@ -94,6 +95,7 @@ func TestOutputsWithFaults(t *testing.T) {
 }
 
 func TestOutputsWithALoggedReference(t *testing.T) {
+	o.Long(t)
 	e := saturating(2, 4, 1, 2)
 	goal := func(k int) float64 { return math.Sin(float64(k)/40) + float64(k/500) }
 	e.Goal = func(k int) []float64 { return []float64{goal(k), 0, 0, 0} }
@@ -109,6 +111,7 @@ func TestOutputsWithALoggedReference(t *testing.T) {
 }
 
 func TestSteadyExpertHasAlternatives(t *testing.T) {
+	o.Long(t)
 	verdicts := map[datadriven.Verdict]int{}
 	for seed := range uint64(8) {
 		e := recording.RandomObserved(o.Rand(seed), 4, 1, 2)
@@ -219,6 +222,7 @@ func TestOutputsRefusals(t *testing.T) {
 }
 
 func TestMemoryPointsToOutputs(t *testing.T) {
+	o.Long(t)
 	for _, seed := range []uint64{9, 10, 13} {
 		n := 2 + int(seed%3)
 		e := recording.RandomObserved(o.Rand(seed), n, 1, n)

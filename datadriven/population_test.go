@@ -97,6 +97,7 @@ func TestCouplingHasFewFalseAlarmsAndSomePower(t *testing.T) {
 }
 
 func TestIdentifiedCoupling(t *testing.T) {
+	o.Long(t)
 	e := probing(rooms(1))
 	a := screened(e.Run(o.Rand(1)))
 	model := o.Must(datadriven.Identify(t.Context(), a))
@@ -123,6 +124,7 @@ func TestIdentifiedCoupling(t *testing.T) {
 
 // With little noise, what the mean's drive or a hole adds to the residuals stands out.
 func TestQuietCoupledAgents(t *testing.T) {
+	o.Long(t)
 	e := probing(rooms(2))
 	e.C, e.D, e.Additive = nil, nil, 0.01
 	samples := e.Run(o.Rand(1))
@@ -132,6 +134,7 @@ func TestQuietCoupledAgents(t *testing.T) {
 }
 
 func TestProbeThatCannotTellBBarFromB(t *testing.T) {
+	o.Long(t)
 	e := rooms(1)
 	e.SharedWhite = 3
 	model := identified(t, e.Run(o.Rand(1)))
@@ -163,6 +166,7 @@ func TestGivenModelAndCoupling(t *testing.T) {
 }
 
 func TestSampleOfAFleetIsDoubted(t *testing.T) {
+	o.Long(t)
 	e := probing(rooms(1))
 	e.Agents, e.Episodes, e.Additive, e.WithMeans = 100, 1, 1, true
 	e.Steps = 1500

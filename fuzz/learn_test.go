@@ -35,6 +35,7 @@ func validate(t *testing.T, r *datadriven.Result, log *datadriven.Log) {
 
 // FuzzOutputs learns from short and scarred logs of sensors, with a model that may be anything.
 func FuzzOutputs(f *testing.F) {
+	o.Long(f)
 	target(f, func(t *testing.T, s *source) {
 		e := recording.RandomObserved(s.Rand, 1+s.choose(3), 1+s.choose(2), 1+s.choose(2))
 		e.Steps, e.Episodes, e.Predicts, e.Dither, e.Limit = 2+s.choose(100), 1+s.choose(2), s.flip(), 0.1*float64(s.choose(2)), float64(s.choose(3))
@@ -49,6 +50,7 @@ func FuzzOutputs(f *testing.F) {
 
 // FuzzPopulation learns from small and scarred populations that may feel their mean.
 func FuzzPopulation(f *testing.F) {
+	o.Long(f)
 	target(f, func(t *testing.T, s *source) {
 		n := 1 + s.choose(2)
 		e := recording.Experiment{Agents: 2 + s.choose(3), Steps: 20 + s.choose(60), Episodes: 1 + s.choose(3), Step: 0.1, Balanced: s.flip(), WithMeans: s.flip(),

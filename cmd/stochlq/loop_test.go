@@ -56,6 +56,7 @@ func TestGame(t *testing.T) {
 }
 
 func TestLearnFromOutputs(t *testing.T) {
+	o.Long(t)
 	e := recording.RandomObserved(o.Rand(2), 4, 1, 2)
 	goal := func(k int) float64 { return math.Sin(float64(k) / 40) }
 	e.Steps, e.Limit, e.Goal = 1500, 2.2, func(k int) []float64 { return []float64{goal(k), 0, 0, 0} }
