@@ -81,7 +81,7 @@ func (s *Solver) attempt(p *Problem, limbs int, direction recursion.Direction) (
 		f := &s.factors[t]
 		f.precise = precise{plain.Matrix(n, n), plain.Matrix(f.m, n), plain.Matrix(f.m, f.m)}
 		mark := w.Mark()
-		s.packMatrices(f, &p.Stages[t])
+		s.pack(f, &p.Stages[t])
 		eq := s.equation(f)
 		leastWeight = recursion.LeastWeight(leastWeight, &eq, terminal)
 		value, gain, end := stepBack(&plain, &eq, later.precise.p)
@@ -127,8 +127,8 @@ func sparesLinearTerms(a *multifold.Arithmetic, eq *lq.Equation, later, earlier 
 // equation returns the matrices of a stage that has just been packed.
 func (s *Solver) equation(f *factor) lq.Equation {
 	w, n, m := &s.w, s.n, f.m
-	s.cost.Rows, s.cost.Cols = len(f.path), len(f.path)
-	eq := lq.Equation{Q: w.View(&s.cost, 0, 0, n, n), R: w.View(&s.cost, n+1, n+1, m, m), Cross: w.Transposed(s.cost.View(n+1, 0, m, n))}
+	eq := lq.Equation{Q: w.Transposed(s.weights.View(0, 0, n, n)), R: w.View(&s.weights, n+1, n+1, m, m), Cross: w.Transposed(s.weights.View(n+1, 0, m, n))}
+	eq.Q.Mirror()
 	eq.Discrete, eq.A, eq.B = true, w.View(&f.dynamics, 0, 0, n, n), w.View(&f.dynamics, 0, n+1, n, m)
 	eq.C, eq.D = w.List(f.channels), w.List(f.channels)
 	for top := n + 1; top < f.dynamics.Rows; top += n + 1 {
@@ -164,7 +164,7 @@ func (f *factor) keep(a *multifold.Arithmetic, value multifold.Matrix, gain recu
 	f.precise.k.Copy(gain.K)
 	f.precise.inverse.Copy(a.Solve(gain.Lambda, a.Identity(f.m)))
 	f.value.View(0, 0, n, n).Copy(value.Rounded())
-	dense.Shape(f.lambda, f.m, f.m).Copy(gain.Lambda.Rounded())
-	f.gain.View(0, 0, f.m, n).Copy(gain.K.Rounded())
-	f.inverse.Copy(f.precise.inverse.Rounded())
+	f.lambda.Copy(gain.Lambda.Rounded())
+	f.policy.View(0, 0, f.m, n).Scale(-1, gain.K.Rounded())
+	f.minusInverse.Scale(-1, f.precise.inverse.Rounded())
 }

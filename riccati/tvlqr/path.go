@@ -22,11 +22,7 @@ func (s *Solver) rollOut(dst *Solution, p *Problem) error {
 	start[n] = 1
 	for t := range p.Stages {
 		f, next := &s.factors[t], &s.factors[t+1]
-		u := f.path[n+1:]
-		kernel.MulBlock(u, f.gain.Data, f.gain.Stride, f.path[:n+1])
-		for j, v := range u {
-			u[j] = -v
-		}
+		kernel.MulBlock(f.path[n+1:], f.policy.Data, f.policy.Stride, f.path[:n+1])
 		kernel.MulBlock(next.path[:n], f.dynamics.Data, f.dynamics.Stride, f.path)
 		next.path[n] = 1
 	}
@@ -98,10 +94,10 @@ func (s *Solver) store(dst *Solution) {
 			dst.K[t] = new(mat.Dense)
 		}
 		data, stride := arg.Storage(dst.K[t], f.m, n)
-		kernel.CopyBlock(f.m, n, data, stride, f.gain.Data, f.gain.Stride)
+		kernel.NegateBlock(f.m, n, data, stride, f.policy.Data, f.policy.Stride)
 		feedforward, u := sized(&dst.Feedforward[t], f.m), sized(&dst.U[t], f.m)
 		for j := range u {
-			feedforward[j], u[j] = -f.gain.Data[j*f.gain.Stride+n], f.path[n+1+j]
+			feedforward[j], u[j] = f.policy.Data[j*f.policy.Stride+n], f.path[n+1+j]
 		}
 		copy(sized(&dst.X[t], n), f.path)
 	}

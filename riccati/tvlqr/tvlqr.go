@@ -76,8 +76,10 @@ type Solver struct {
 	n            int
 	factors      []factor
 	afterFactors dense.Mark
-	// cost holds the weights on z of the stage that was last packed, and then has the cost to go added. product is scratch.
-	cost, product dense.Matrix
+	// weights are those on z of the stage that was last packed, and cost has the cost to go added. product is scratch.
+	weights, cost, product dense.Matrix
+	zeros                  []float64
+	products               products
 	// limbs is the precision of the factorization, and 0 if there is none.
 	limbs int
 	// preciseCost is the value at the start, if there are several limbs.
@@ -160,7 +162,7 @@ func (s *Solver) ValueTo(dst *Value, t int) error {
 	if f.m == 0 {
 		dst.Lambda = nil
 	} else {
-		dst.Lambda = arg.Sym(dst.Lambda, dense.Shape(f.lambda, f.m, f.m))
+		dst.Lambda = arg.Sym(dst.Lambda, &f.lambda)
 	}
 	return nil
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
 )
 
-// sweepVectors finds the column for the 1 of each value and gain, for matrices that have been factorized.
+// sweepVectors finds the column for the 1 of each value and policy, for matrices that have been factorized.
 // With c for that column of a stage's dynamics F, that of its cost gains FᵀVc. If that is then (g; γ; h),
 //
 //	feedforward = −Λ⁻¹h,   Linear = g − Kᵀh,   Constant = γ + hᵀ·feedforward.
@@ -47,7 +47,7 @@ func (s *Solver) sweepVectors(p *Problem) error {
 func (s *Solver) stepVectors(t int) {
 	w, f, n := &s.w, &s.factors[t], s.n
 	m, column := f.m, s.linearTerms()
-	drift, pull, feedback := w.Floats(n+1), w.Floats(n+1), w.Floats(m)
+	drift, pull, feedforward := w.Floats(n+1), w.Floats(n+1), w.Floats(m)
 	for top := 0; top < f.dynamics.Rows; top += n + 1 {
 		block := f.dynamics.View(top, 0, n+1, len(column))
 		block.Column(drift, n)
@@ -55,18 +55,18 @@ func (s *Solver) stepVectors(t int) {
 		dense.VecMul(column, 1, pull, block, 1)
 	}
 	if m > 0 {
-		dense.MulVec(feedback, &f.inverse, column[n+1:])
-		putColumn(&f.gain, 0, n, m, feedback)
-		dense.VecMul(column[:n+1], -1, column[n+1:], &f.gain, 1)
+		dense.MulVec(feedforward, &f.minusInverse, column[n+1:])
+		putColumn(&f.policy, 0, n, m, feedforward)
+		dense.VecMul(column[:n+1], 1, column[n+1:], &f.policy, 1)
 	}
 	f.setLinear(column[:n+1])
 }
 
-// linearTerms returns the packed cost's column for the 1.
+// linearTerms returns the packed weights' column for the 1.
 func (s *Solver) linearTerms() []float64 {
-	column := s.w.Floats(s.cost.Rows)
-	s.cost.Column(column, s.n)
-	copy(column[:s.n], s.cost.Row(s.n))
+	column := s.w.Floats(s.weights.Rows)
+	s.weights.Column(column, s.n)
+	copy(column[:s.n], s.weights.Row(s.n))
 	return column
 }
 
@@ -104,7 +104,7 @@ func (s *Solver) stepVectorsPrecisely(a *multifold.Arithmetic, t int, stage *Sta
 		feedback := a.Product(f.precise.inverse, h)
 		a.AddTProduct(g, -1, f.precise.k, h)
 		a.AddTProduct(constant, -1, feedback, h)
-		f.gain.View(0, n, m, 1).Copy(feedback.Rounded())
+		f.policy.View(0, n, m, 1).Scale(-1, feedback.Rounded())
 	}
 	linear.Copy(a.View(column, 0, 0, n+1, 1))
 	rounded := w.Floats(n + 1)

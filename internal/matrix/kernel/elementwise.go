@@ -191,6 +191,17 @@ func CopyBlock(rows, cols int, dst []float64, dstStride int, src []float64, srcS
 	active.copy(rows, cols, &src[0], srcStride, &dst[0], dstStride)
 }
 
+// NegateBlock is CopyBlock with the opposite sign. It leaves no zero negative.
+func NegateBlock(rows, cols int, dst []float64, dstStride int, src []float64, srcStride int) {
+	if rows*cols > maxElements {
+		from := &Matrix{rows, cols, srcStride, src}
+		Combine(&Matrix{rows, cols, dstStride, dst}, -1, from, 0, from)
+		return
+	}
+	_, _ = dst[(rows-1)*dstStride+cols-1], src[(rows-1)*srcStride+cols-1]
+	active.combine(rows, cols, -1, &src[0], srcStride, 0, &src[0], srcStride, &dst[0], dstStride)
+}
+
 // IsSymmetric reports whether a square matrix has the bits of its transpose.
 func IsSymmetric(n int, a []float64, stride int) bool {
 	blocks := n &^ 3

@@ -34,10 +34,13 @@ type instructionSet struct {
 	eliminate                func(m, n, first int, a *float64, aRow int, pivots *int)
 	reflectRows, reflectCols [2]reflectFunc // of order 2 and 3
 
-	paddedTMul, paddedAddTMul, paddedSubTMul paddedFunc
-	reduceRows                               func(m, n, first int, a *float64, aRow int) float64
-	mirrorLower                              func(n int, a *float64, aRow int)     // n is a multiple of 4
-	asymmetry                                func(n int, a *float64, aRow int) int // so is n
+	packDynamics func(n, m int, a *float64, aRow int, c, b *float64, bRow int, f *float64, fRow int)
+	packWeights  func(n, m int, q *float64, qRow int, cross *float64, crossRow int, r *float64, rRow int, qLinear, rLinear, w *float64, wRow int) int
+
+	paddedProduct  func(shape *paddedShape, a, b, d, c *float64)
+	negatedInverse func(m int, a *float64, aRow int, kept, x *float64, xRow int) float64
+	mirrorLower    func(n int, a *float64, aRow int)     // n is a multiple of 4
+	asymmetry      func(n int, a *float64, aRow int) int // so is n
 
 	smallMul, smallAddTMul func(n int, c, a, b *float64)
 	smallInvert            func(n int, a *float64)
@@ -117,8 +120,9 @@ var active instructionSet
 
 // Some twins call the active table, so neither table can be a mere initializer.
 func init() {
-	portable.smallProgram, portable.reduceRows, portable.eulerStep = smallProgramGo, reduceRowsGo, eulerStepGo
-	portable.paddedTMul, portable.paddedAddTMul, portable.paddedSubTMul = paddedGo(1, 0), paddedGo(1, 1), paddedGo(-1, 1)
+	portable.smallProgram, portable.eulerStep = smallProgramGo, eulerStepGo
+	portable.paddedProduct, portable.negatedInverse = paddedProductGo, negatedInverseGo
+	portable.packDynamics, portable.packWeights = packDynamicsGo, packWeightsGo
 	active = choose(supported(), os.Getenv("STOCHLQ_ISA"))
 }
 

@@ -45,10 +45,11 @@ func avx2() instructionSet {
 	set.reflectRows = [2]reflectFunc{reflectRows2AVX2, reflectRows3AVX2}
 	set.reflectCols = [2]reflectFunc{reflectCols2AVX2, reflectCols3AVX2}
 
-	set.paddedTMul = paddedTMulAVX2
-	set.paddedAddTMul = paddedAddTMulAVX2
-	set.paddedSubTMul = paddedSubTMulAVX2
-	set.reduceRows = reduceRowsAVX2
+	set.packDynamics = packDynamicsAVX2
+	set.packWeights = packWeightsAVX2
+
+	set.paddedProduct = paddedProductAVX2
+	set.negatedInverse = negatedInverseAVX2
 	set.mirrorLower = mirrorLowerAVX2
 	set.asymmetry = asymmetryAVX2
 
@@ -80,10 +81,7 @@ func avx512() instructionSet {
 	set.product = productAVX512
 	set.compensated = compensatedAVX512
 
-	set.paddedTMul = paddedTMulAVX512
-	set.paddedAddTMul = paddedAddTMulAVX512
-	set.paddedSubTMul = paddedSubTMulAVX512
-	set.reduceRows = reduceRowsAVX512
+	set.paddedProduct = paddedProductAVX512
 
 	set.smallMul = smallMulAVX512
 	set.smallAddTMul = smallAddTMulAVX512

@@ -31,7 +31,7 @@ func TestNEONIsInUse(t *testing.T) {
 		}
 	}
 	// These twins leave all their arithmetic to other routines of the table, and the last two have none.
-	inGo := []string{"paddedTMul", "paddedAddTMul", "paddedSubTMul", "reduceRows", "smallProgram", "eulerStep", "mirrorLower", "asymmetry"}
+	inGo := []string{"packDynamics", "packWeights", "paddedProduct", "negatedInverse", "smallProgram", "eulerStep", "mirrorLower", "asymmetry"}
 	ours, twins := reflect.ValueOf(active), reflect.ValueOf(portable)
 	for i := range ours.NumField() {
 		if name := ours.Type().Field(i).Name; !slices.Contains(inGo, name) {

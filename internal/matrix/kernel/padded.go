@@ -6,7 +6,7 @@ import (
 )
 
 // A chain of small products spends much of its time on ragged edges. Padded matrices have none: they
-// have memory for Padded(Rows) rows of Padded(Cols) elements, and the routines here may write anything in that padding.
+// have memory for rows of Padded(Cols) elements, and the routines here may write anything in that padding.
 
 // Padded rounds a size up to the widest vector.
 func Padded(size int) int { return (size + 7) &^ 7 }
@@ -14,47 +14,52 @@ func Padded(size int) int { return (size + 7) &^ 7 }
 // MaxPadded is the largest size of a padded matrix. A product of that size takes a fraction of a millisecond.
 const MaxPadded = 192
 
-func inFours(size int) int { return (size + 3) &^ 3 }
+// paddedShape is what the assembly reads of a PaddedProduct.
+type paddedShape = struct{ rows, cols, depth, whole, aRow, bRow, dRow, cRow int }
 
-// paddedFunc is C = D ± AᵀB, or C = AᵀB, for m rows in fours. It may skip what lies above the diagonal in the rows before row whole.
-type paddedFunc func(m, n, k, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-
-// block returns the first element of a, once it has checked that a has the memory for so many rows of padded columns.
-func (a *Matrix) block(rows, cols int) *float64 {
-	return &a.Data[:(rows-1)*a.Stride+Padded(cols)][0]
+// PaddedProduct is C = D + AᵀB, for padded matrices of one shape.
+type PaddedProduct struct {
+	shape paddedShape
+	// These are the last elements that it touches.
+	aLast, bLast, dLast, cLast int
 }
 
-func runPadded(f paddedFunc, c, d, a, b *Matrix, whole int) {
-	m, n, k := inFours(c.Rows), c.Cols, b.Rows
-	f(m, n, k, whole, a.block(k, m), a.Stride, b.block(k, n), b.Stride, d.block(m, n), d.Stride, c.block(m, n), c.Stride)
+// NewPaddedProduct takes the sizes from C and from the rows of B, and the strides from all four.
+// Before row whole, the product may skip what lies above the diagonal.
+func NewPaddedProduct(c, d, a, b *Matrix, whole int) PaddedProduct {
+	rows, cols, depth := c.Rows, c.Cols, b.Rows
+	if min(rows, cols, depth) < 1 || max(rows, cols, depth) > MaxPadded {
+		panic("kernel: not a padded product")
+	}
+	last := func(of *Matrix, rows, cols int) int { return (rows-1)*of.Stride + cols - 1 }
+	return PaddedProduct{paddedShape{rows, cols, depth, min(whole, cols), a.Stride, b.Stride, d.Stride, c.Stride},
+		last(a, depth, rows), last(b, depth, Padded(cols)), last(d, rows, Padded(cols)), last(c, rows, Padded(cols))}
 }
 
-// PaddedTMul sets C = AᵀB. It takes its sizes from C, and from the rows of B.
-func PaddedTMul(c, a, b *Matrix) { runPadded(active.paddedTMul, c, c, a, b, 0) }
-
-// PaddedAddTMul adds AᵀB to the lower triangle of a square C, and to all of its rows from row whole on.
-func PaddedAddTMul(c, a, b *Matrix, whole int) { runPadded(active.paddedAddTMul, c, c, a, b, whole) }
-
-// PaddedSubTMul sets a square C to D − AᵀB, which must be symmetric. It reads the lower triangle of D.
-func PaddedSubTMul(c, d, a, b *Matrix) {
-	n := inFours(c.Rows)
-	runPadded(active.paddedSubTMul, c, d, a, b, n)
-	active.mirrorLower(n, &c.Data[0], c.Stride)
+// Run computes the product on matrices that begin these slices. C may be D, but not A or B.
+func (p *PaddedProduct) Run(c, d, a, b []float64) {
+	_, _, _, _ = a[p.aLast], b[p.bLast], d[p.dLast], c[p.cLast]
+	active.paddedProduct(&p.shape, &a[0], &b[0], &d[0], &c[0])
 }
 
-// paddedGo returns a twin. It takes its products from the active table, so it also serves a processor that has only those in assembly.
-func paddedGo(alpha, beta float64) paddedFunc {
-	return func(m, n, k, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int) {
-		if d != c {
-			active.copy(m, n, d, dRow, c, cRow)
-		}
-		left, right, dst := unsafe.Slice(a, m), unsafe.Slice(b, n), view(c, m, n, cRow)
-		for j, width := 0, 0; j < n; j += width {
-			width = panelWidth(n - j)
-			top := min(j, whole)
-			active.product(m-top, width, k, alpha, beta, &left[top], 1, aRow, &right[j], bRow, &dst.Data[top*cRow+j], cRow)
+// paddedProductGo takes its products from the active table, so it also serves a processor that has only those in assembly.
+func paddedProductGo(z *paddedShape, a, b, d, c *float64) {
+	if d != c {
+		active.copy(z.rows, z.cols, d, z.dRow, c, z.cRow)
+	}
+	left, right, dst := unsafe.Slice(a, z.rows), unsafe.Slice(b, z.cols), view(c, z.rows, z.cols, z.cRow)
+	for j, width := 0, 0; j < z.cols; j += width {
+		width = panelWidth(z.cols - j)
+		if top := min(j, z.whole); top < z.rows {
+			active.product(z.rows-top, width, z.depth, 1, 1, &left[top], 1, z.aRow, &right[j], z.bRow, &dst.Data[top*z.cRow+j], z.cRow)
 		}
 	}
+}
+
+// MirrorLower copies the lower triangle of a padded square to the upper. It needs memory for rows in fours.
+func MirrorLower(a *Matrix) {
+	n := (a.Rows + 3) &^ 3
+	active.mirrorLower(n, &a.Data[:(n-1)*a.Stride+n][0], a.Stride)
 }
 
 func mirrorLowerGo(n int, a *float64, aRow int) {
@@ -66,24 +71,31 @@ func mirrorLowerGo(n int, a *float64, aRow int) {
 	}
 }
 
-// ReduceRows takes the rows of a padded A, whose columns from first on begin with a square block, to the inverse of that
-// block times A. It does not pivot, and returns the least pivot: a symmetric block is positive definite if that is positive.
-func ReduceRows(a *Matrix, first int) float64 {
-	if first+a.Rows > a.Cols {
-		panic("kernel: no block to reduce")
-	}
-	return active.reduceRows(a.Rows, a.Cols, first, a.block(a.Rows, a.Cols), a.Stride)
+// NegatedInverse sets a padded X to −A⁻¹ by the sweep operator, and copies A to kept, which is laid out as X is. It reads the rows of A
+// as if they were padded. It does not pivot, and returns the least pivot: a symmetric A is positive definite if that is positive.
+func NegatedInverse(x *Matrix, kept, a []float64, aStride int) float64 {
+	m := x.Rows
+	last := (m-1)*x.Stride + Padded(m) - 1
+	_, _, _ = x.Data[last], kept[last], a[(m-1)*aStride+Padded(m)-1]
+	return active.negatedInverse(m, &a[0], aStride, &kept[0], &x.Data[0], x.Stride)
 }
 
-func reduceRowsGo(m, n, first int, a *float64, aRow int) float64 {
-	rows, least := view(a, m, n, aRow), math.Inf(1)
+func negatedInverseGo(m int, a *float64, aRow int, kept, x *float64, xRow int) float64 {
+	active.copy(m, m, a, aRow, kept, xRow)
+	active.copy(m, m, a, aRow, x, xRow)
+	rows, least := view(x, m, m, xRow), math.Inf(1)
 	for j := range m {
 		pivotRow := rows.row(j)
-		least = min(least, pivotRow[first+j])
-		active.combine(1, n, 1/pivotRow[first+j], &pivotRow[0], 0, 0, &pivotRow[0], 0, &pivotRow[0], 0)
+		pivot := pivotRow[j]
+		least, pivotRow[j] = min(least, pivot), -1
+		for l := range pivotRow {
+			pivotRow[l] /= pivot
+		}
 		for i := range m {
 			if row := rows.row(i); i != j {
-				active.combine(1, n, 1, &row[0], 0, -row[first+j], &pivotRow[0], 0, &row[0], 0)
+				factor := row[j]
+				row[j] = 0
+				active.combine(1, m, 1, &row[0], 0, -factor, &pivotRow[0], 0, &row[0], 0)
 			}
 		}
 	}

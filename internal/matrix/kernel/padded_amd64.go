@@ -5,28 +5,37 @@
 package kernel
 
 //go:noescape
-func paddedTMulAVX2(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
+func paddedProductAVX2(shape *struct {
+	rows  int
+	cols  int
+	depth int
+	whole int
+	aRow  int
+	bRow  int
+	dRow  int
+	cRow  int
+}, a *float64, b *float64, d *float64, c *float64)
 
 //go:noescape
-func paddedAddTMulAVX2(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
+func paddedProductAVX512(shape *struct {
+	rows  int
+	cols  int
+	depth int
+	whole int
+	aRow  int
+	bRow  int
+	dRow  int
+	cRow  int
+}, a *float64, b *float64, d *float64, c *float64)
 
 //go:noescape
-func paddedSubTMulAVX2(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
+func negatedInverseAVX2(m int, a *float64, aRow int, kept *float64, x *float64, xRow int) float64
 
 //go:noescape
-func reduceRowsAVX2(m int, n int, first int, a *float64, aRow int) float64
+func packDynamicsAVX2(n int, m int, a *float64, aRow int, c *float64, b *float64, bRow int, f *float64, fRow int)
 
 //go:noescape
-func paddedTMulAVX512(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-
-//go:noescape
-func paddedAddTMulAVX512(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-
-//go:noescape
-func paddedSubTMulAVX512(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-
-//go:noescape
-func reduceRowsAVX512(m int, n int, first int, a *float64, aRow int) float64
+func packWeightsAVX2(n int, m int, q *float64, qRow int, cross *float64, crossRow int, r *float64, rRow int, qLinear *float64, rLinear *float64, w *float64, wRow int) int
 
 //go:noescape
 func mirrorLowerAVX2(n int, a *float64, aRow int)

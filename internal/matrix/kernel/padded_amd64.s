@@ -4,50 +4,542 @@
 
 #include "textflag.h"
 
-// func paddedTMulAVX2(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
+// func paddedProductAVX2(shape *struct{rows int; cols int; depth int; whole int; aRow int; bRow int; dRow int; cRow int}, a *float64, b *float64, d *float64, c *float64)
 // Requires: AVX, CMOV, FMA3
-TEXT ·paddedTMulAVX2(SB), NOSPLIT, $0-96
-	MOVQ aRow+40(FP), AX
-	SHLQ $0x03, AX
-	MOVQ bRow+56(FP), CX
-	SHLQ $0x03, CX
-	XORQ DX, DX
-	MOVQ m+0(FP), DI
-	CMPQ DI, $+4
-	JL   done2
+TEXT ·paddedProductAVX2(SB), NOSPLIT, $0-40
+	MOVQ shape+0(FP), AX
+	XORQ CX, CX
+	MOVQ 32(AX), SI
+	SHLQ $0x03, SI
+	MOVQ 40(AX), DI
+	SHLQ $0x03, DI
 
-rows1:
-	LEAQ    4(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+3, SI
-	ANDQ    $-4, SI
-	XORQ    BX, BX
+block1:
+	MOVQ    (AX), DX
+	SUBQ    CX, DX
+	JZ      done2
+	CMPQ    DX, $+4
+	MOVQ    $+4, BX
+	CMOVQGT BX, DX
+	CMPQ    DX, $+3
+	JGE     atLeast3
+	CMPQ    DX, $+2
+	JGE     atLeast4
+	LEAQ    1(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+3, BX
+	ANDQ    $-4, BX
+	XORQ    DX, DX
 
-three3:
-	CMPQ   SI, $+12
-	JL     two4
-	CMPQ   SI, $+16
-	JE     two4
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	VXORPD Y8, Y8, Y8
-	VXORPD Y9, Y9, Y9
-	VXORPD Y10, Y10, Y10
-	VXORPD Y11, Y11, Y11
-	VXORPD Y12, Y12, Y12
-	VXORPD Y13, Y13, Y13
-	VXORPD Y14, Y14, Y14
-	VXORPD Y15, Y15, Y15
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
+three5:
+	CMPQ    BX, $+12
+	JL      two6
+	CMPQ    BX, $+16
+	JE      two6
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	VMOVUPD 64(R9)(DX*8), Y6
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
 
-depth5:
+depth7:
+	VMOVUPD      (R9), Y0
+	VMOVUPD      32(R9), Y1
+	VMOVUPD      64(R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	VFMADD231PD  Y2, Y3, Y6
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth7
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	VMOVUPD      Y6, 64(R9)(DX*8)
+	ADDQ         $+12, DX
+	SUBQ         $+12, BX
+	JMP          three5
+
+two6:
+	CMPQ BX, $+8
+	JL   done9
+
+tile8:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth10:
+	VMOVUPD      (R9), Y0
+	VMOVUPD      32(R9), Y1
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth10
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile8
+
+done9:
+	CMPQ BX, $+4
+	JL   done12
+
+tile11:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth13:
+	VMOVUPD      (R9), Y0
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth13
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	ADDQ         $+4, DX
+	SUBQ         $+4, BX
+	CMPQ         BX, $+4
+	JGE          tile11
+
+done12:
+	ADDQ $+1, CX
+	JMP  block1
+
+atLeast4:
+	LEAQ    2(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+3, BX
+	ANDQ    $-4, BX
+	XORQ    DX, DX
+
+three14:
+	CMPQ    BX, $+12
+	JL      two15
+	CMPQ    BX, $+16
+	JE      two15
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	VMOVUPD 64(R9)(DX*8), Y6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y7
+	VMOVUPD 32(R9)(DX*8), Y8
+	VMOVUPD 64(R9)(DX*8), Y9
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth16:
+	VMOVUPD      (R9), Y0
+	VMOVUPD      32(R9), Y1
+	VMOVUPD      64(R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	VFMADD231PD  Y2, Y3, Y6
+	VBROADCASTSD 8(R8), Y3
+	VFMADD231PD  Y0, Y3, Y7
+	VFMADD231PD  Y1, Y3, Y8
+	VFMADD231PD  Y2, Y3, Y9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth16
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	VMOVUPD      Y6, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y7, (R9)(DX*8)
+	VMOVUPD      Y8, 32(R9)(DX*8)
+	VMOVUPD      Y9, 64(R9)(DX*8)
+	ADDQ         $+12, DX
+	SUBQ         $+12, BX
+	JMP          three14
+
+two15:
+	CMPQ BX, $+8
+	JL   done18
+
+tile17:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y6
+	VMOVUPD 32(R9)(DX*8), Y7
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth19:
+	VMOVUPD      (R9), Y0
+	VMOVUPD      32(R9), Y1
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	VBROADCASTSD 8(R8), Y3
+	VFMADD231PD  Y0, Y3, Y6
+	VFMADD231PD  Y1, Y3, Y7
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth19
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y6, (R9)(DX*8)
+	VMOVUPD      Y7, 32(R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile17
+
+done18:
+	CMPQ BX, $+4
+	JL   done21
+
+tile20:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y5
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth22:
+	VMOVUPD      (R9), Y0
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VBROADCASTSD 8(R8), Y3
+	VFMADD231PD  Y0, Y3, Y5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth22
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y5, (R9)(DX*8)
+	ADDQ         $+4, DX
+	SUBQ         $+4, BX
+	CMPQ         BX, $+4
+	JGE          tile20
+
+done21:
+	ADDQ $+2, CX
+	JMP  block1
+
+atLeast3:
+	CMPQ    DX, $+4
+	JGE     atLeast23
+	LEAQ    3(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+3, BX
+	ANDQ    $-4, BX
+	XORQ    DX, DX
+
+three24:
+	CMPQ    BX, $+12
+	JL      two25
+	CMPQ    BX, $+16
+	JE      two25
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	VMOVUPD 64(R9)(DX*8), Y6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y7
+	VMOVUPD 32(R9)(DX*8), Y8
+	VMOVUPD 64(R9)(DX*8), Y9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y10
+	VMOVUPD 32(R9)(DX*8), Y11
+	VMOVUPD 64(R9)(DX*8), Y12
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth26:
+	VMOVUPD      (R9), Y0
+	VMOVUPD      32(R9), Y1
+	VMOVUPD      64(R9), Y2
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	VFMADD231PD  Y2, Y3, Y6
+	VBROADCASTSD 8(R8), Y3
+	VFMADD231PD  Y0, Y3, Y7
+	VFMADD231PD  Y1, Y3, Y8
+	VFMADD231PD  Y2, Y3, Y9
+	VBROADCASTSD 16(R8), Y3
+	VFMADD231PD  Y0, Y3, Y10
+	VFMADD231PD  Y1, Y3, Y11
+	VFMADD231PD  Y2, Y3, Y12
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth26
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	VMOVUPD      Y6, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y7, (R9)(DX*8)
+	VMOVUPD      Y8, 32(R9)(DX*8)
+	VMOVUPD      Y9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y10, (R9)(DX*8)
+	VMOVUPD      Y11, 32(R9)(DX*8)
+	VMOVUPD      Y12, 64(R9)(DX*8)
+	ADDQ         $+12, DX
+	SUBQ         $+12, BX
+	JMP          three24
+
+two25:
+	CMPQ BX, $+8
+	JL   done28
+
+tile27:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y6
+	VMOVUPD 32(R9)(DX*8), Y7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y8
+	VMOVUPD 32(R9)(DX*8), Y9
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth29:
+	VMOVUPD      (R9), Y0
+	VMOVUPD      32(R9), Y1
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VFMADD231PD  Y1, Y3, Y5
+	VBROADCASTSD 8(R8), Y3
+	VFMADD231PD  Y0, Y3, Y6
+	VFMADD231PD  Y1, Y3, Y7
+	VBROADCASTSD 16(R8), Y3
+	VFMADD231PD  Y0, Y3, Y8
+	VFMADD231PD  Y1, Y3, Y9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth29
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y6, (R9)(DX*8)
+	VMOVUPD      Y7, 32(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y8, (R9)(DX*8)
+	VMOVUPD      Y9, 32(R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile27
+
+done28:
+	CMPQ BX, $+4
+	JL   done31
+
+tile30:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y6
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth32:
+	VMOVUPD      (R9), Y0
+	VBROADCASTSD (R8), Y3
+	VFMADD231PD  Y0, Y3, Y4
+	VBROADCASTSD 8(R8), Y3
+	VFMADD231PD  Y0, Y3, Y5
+	VBROADCASTSD 16(R8), Y3
+	VFMADD231PD  Y0, Y3, Y6
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth32
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Y6, (R9)(DX*8)
+	ADDQ         $+4, DX
+	SUBQ         $+4, BX
+	CMPQ         BX, $+4
+	JGE          tile30
+
+done31:
+	ADDQ $+3, CX
+	JMP  block1
+
+atLeast23:
+	LEAQ    4(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+3, BX
+	ANDQ    $-4, BX
+	XORQ    DX, DX
+
+three33:
+	CMPQ    BX, $+12
+	JL      two34
+	CMPQ    BX, $+16
+	JE      two34
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	VMOVUPD 64(R9)(DX*8), Y6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y7
+	VMOVUPD 32(R9)(DX*8), Y8
+	VMOVUPD 64(R9)(DX*8), Y9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y10
+	VMOVUPD 32(R9)(DX*8), Y11
+	VMOVUPD 64(R9)(DX*8), Y12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y13
+	VMOVUPD 32(R9)(DX*8), Y14
+	VMOVUPD 64(R9)(DX*8), Y15
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth35:
 	VMOVUPD      (R9), Y0
 	VMOVUPD      32(R9), Y1
 	VMOVUPD      64(R9), Y2
@@ -67,55 +559,62 @@ depth5:
 	VFMADD231PD  Y0, Y3, Y13
 	VFMADD231PD  Y1, Y3, Y14
 	VFMADD231PD  Y2, Y3, Y15
-	ADDQ         AX, R8
-	ADDQ         CX, R9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
 	DECQ         R10
-	JNZ          depth5
-	MOVQ         cRow+88(FP), R8
+	JNZ          depth35
+	MOVQ         56(AX), R8
 	SHLQ         $0x03, R8
-	MOVQ         DX, R9
+	MOVQ         CX, R9
 	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	VMOVUPD      Y5, 32(R9)(BX*8)
-	VMOVUPD      Y6, 64(R9)(BX*8)
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
+	VMOVUPD      Y6, 64(R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y7, (R9)(BX*8)
-	VMOVUPD      Y8, 32(R9)(BX*8)
-	VMOVUPD      Y9, 64(R9)(BX*8)
+	VMOVUPD      Y7, (R9)(DX*8)
+	VMOVUPD      Y8, 32(R9)(DX*8)
+	VMOVUPD      Y9, 64(R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y10, (R9)(BX*8)
-	VMOVUPD      Y11, 32(R9)(BX*8)
-	VMOVUPD      Y12, 64(R9)(BX*8)
+	VMOVUPD      Y10, (R9)(DX*8)
+	VMOVUPD      Y11, 32(R9)(DX*8)
+	VMOVUPD      Y12, 64(R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y13, (R9)(BX*8)
-	VMOVUPD      Y14, 32(R9)(BX*8)
-	VMOVUPD      Y15, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+12, BX
-	SUBQ         $+12, SI
-	JMP          three3
+	VMOVUPD      Y13, (R9)(DX*8)
+	VMOVUPD      Y14, 32(R9)(DX*8)
+	VMOVUPD      Y15, 64(R9)(DX*8)
+	ADDQ         $+12, DX
+	SUBQ         $+12, BX
+	JMP          three33
 
-two4:
-	CMPQ SI, $+8
-	JL   done7
+two34:
+	CMPQ BX, $+8
+	JL   done37
 
-tile6:
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	VXORPD Y8, Y8, Y8
-	VXORPD Y9, Y9, Y9
-	VXORPD Y10, Y10, Y10
-	VXORPD Y11, Y11, Y11
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
+tile36:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	VMOVUPD 32(R9)(DX*8), Y5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y6
+	VMOVUPD 32(R9)(DX*8), Y7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y8
+	VMOVUPD 32(R9)(DX*8), Y9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y10
+	VMOVUPD 32(R9)(DX*8), Y11
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
 
-depth8:
+depth38:
 	VMOVUPD      (R9), Y0
 	VMOVUPD      32(R9), Y1
 	VBROADCASTSD (R8), Y3
@@ -130,48 +629,55 @@ depth8:
 	VBROADCASTSD 24(R8), Y3
 	VFMADD231PD  Y0, Y3, Y10
 	VFMADD231PD  Y1, Y3, Y11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
 	DECQ         R10
-	JNZ          depth8
-	MOVQ         cRow+88(FP), R8
+	JNZ          depth38
+	MOVQ         56(AX), R8
 	SHLQ         $0x03, R8
-	MOVQ         DX, R9
+	MOVQ         CX, R9
 	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	VMOVUPD      Y5, 32(R9)(BX*8)
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
+	VMOVUPD      Y5, 32(R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y6, (R9)(BX*8)
-	VMOVUPD      Y7, 32(R9)(BX*8)
+	VMOVUPD      Y6, (R9)(DX*8)
+	VMOVUPD      Y7, 32(R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y8, (R9)(BX*8)
-	VMOVUPD      Y9, 32(R9)(BX*8)
+	VMOVUPD      Y8, (R9)(DX*8)
+	VMOVUPD      Y9, 32(R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y10, (R9)(BX*8)
-	VMOVUPD      Y11, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile6
+	VMOVUPD      Y10, (R9)(DX*8)
+	VMOVUPD      Y11, 32(R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile36
 
-done7:
-	CMPQ SI, $+4
-	JL   done10
+done37:
+	CMPQ BX, $+4
+	JL   done40
 
-tile9:
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
+tile39:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Y4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Y7
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
 
-depth11:
+depth41:
 	VMOVUPD      (R9), Y0
 	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y0, Y3, Y4
@@ -181,2253 +687,2820 @@ depth11:
 	VFMADD231PD  Y0, Y3, Y6
 	VBROADCASTSD 24(R8), Y3
 	VFMADD231PD  Y0, Y3, Y7
-	ADDQ         AX, R8
-	ADDQ         CX, R9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
 	DECQ         R10
-	JNZ          depth11
-	MOVQ         cRow+88(FP), R8
+	JNZ          depth41
+	MOVQ         56(AX), R8
 	SHLQ         $0x03, R8
-	MOVQ         DX, R9
+	MOVQ         CX, R9
 	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Y4, (R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y5, (R9)(BX*8)
+	VMOVUPD      Y5, (R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y6, (R9)(BX*8)
+	VMOVUPD      Y6, (R9)(DX*8)
 	ADDQ         R8, R9
-	VMOVUPD      Y7, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+4, BX
-	SUBQ         $+4, SI
-	CMPQ         SI, $+4
-	JGE          tile9
+	VMOVUPD      Y7, (R9)(DX*8)
+	ADDQ         $+4, DX
+	SUBQ         $+4, BX
+	CMPQ         BX, $+4
+	JGE          tile39
 
-done10:
-	ADDQ $+4, DX
-	SUBQ $+4, DI
-	CMPQ DI, $+4
-	JGE  rows1
+done40:
+	ADDQ $+4, CX
+	JMP  block1
 
 done2:
 	VZEROUPPER
 	RET
 
-// func paddedAddTMulAVX2(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-// Requires: AVX, CMOV, FMA3
-TEXT ·paddedAddTMulAVX2(SB), NOSPLIT, $0-96
-	MOVQ aRow+40(FP), AX
-	SHLQ $0x03, AX
-	MOVQ bRow+56(FP), CX
-	SHLQ $0x03, CX
-	XORQ DX, DX
-	MOVQ m+0(FP), DI
-	CMPQ DI, $+4
-	JL   done2
+// func paddedProductAVX512(shape *struct{rows int; cols int; depth int; whole int; aRow int; bRow int; dRow int; cRow int}, a *float64, b *float64, d *float64, c *float64)
+// Requires: AVX, AVX512F, CMOV
+TEXT ·paddedProductAVX512(SB), NOSPLIT, $0-40
+	MOVQ shape+0(FP), AX
+	XORQ CX, CX
+	MOVQ 32(AX), SI
+	SHLQ $0x03, SI
+	MOVQ 40(AX), DI
+	SHLQ $0x03, DI
 
-rows1:
-	LEAQ    4(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+3, SI
-	ANDQ    $-4, SI
-	XORQ    BX, BX
+block1:
+	MOVQ    (AX), DX
+	SUBQ    CX, DX
+	JZ      done2
+	CMPQ    DX, $+9
+	MOVQ    $+8, BX
+	CMOVQGT BX, DX
+	CMPQ    DX, $+5
+	JGE     atLeast3
+	CMPQ    DX, $+3
+	JGE     atLeast4
+	CMPQ    DX, $+2
+	JGE     atLeast5
+	LEAQ    1(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
 
-three3:
-	CMPQ    SI, $+12
-	JL      two4
-	CMPQ    SI, $+16
-	JE      two4
-	MOVQ    dRow+72(FP), R8
+three6:
+	CMPQ    BX, $+24
+	JL      two7
+	CMPQ    BX, $+32
+	JE      two7
+	MOVQ    48(AX), R8
 	SHLQ    $0x03, R8
-	MOVQ    DX, R9
+	MOVQ    CX, R9
 	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Y4
-	VMOVUPD 32(R9)(BX*8), Y5
-	VMOVUPD 64(R9)(BX*8), Y6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y7
-	VMOVUPD 32(R9)(BX*8), Y8
-	VMOVUPD 64(R9)(BX*8), Y9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y10
-	VMOVUPD 32(R9)(BX*8), Y11
-	VMOVUPD 64(R9)(BX*8), Y12
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y13
-	VMOVUPD 32(R9)(BX*8), Y14
-	VMOVUPD 64(R9)(BX*8), Y15
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth5:
-	VMOVUPD      (R9), Y0
-	VMOVUPD      32(R9), Y1
-	VMOVUPD      64(R9), Y2
-	VBROADCASTSD (R8), Y3
-	VFMADD231PD  Y0, Y3, Y4
-	VFMADD231PD  Y1, Y3, Y5
-	VFMADD231PD  Y2, Y3, Y6
-	VBROADCASTSD 8(R8), Y3
-	VFMADD231PD  Y0, Y3, Y7
-	VFMADD231PD  Y1, Y3, Y8
-	VFMADD231PD  Y2, Y3, Y9
-	VBROADCASTSD 16(R8), Y3
-	VFMADD231PD  Y0, Y3, Y10
-	VFMADD231PD  Y1, Y3, Y11
-	VFMADD231PD  Y2, Y3, Y12
-	VBROADCASTSD 24(R8), Y3
-	VFMADD231PD  Y0, Y3, Y13
-	VFMADD231PD  Y1, Y3, Y14
-	VFMADD231PD  Y2, Y3, Y15
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth5
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	VMOVUPD      Y5, 32(R9)(BX*8)
-	VMOVUPD      Y6, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y7, (R9)(BX*8)
-	VMOVUPD      Y8, 32(R9)(BX*8)
-	VMOVUPD      Y9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y10, (R9)(BX*8)
-	VMOVUPD      Y11, 32(R9)(BX*8)
-	VMOVUPD      Y12, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y13, (R9)(BX*8)
-	VMOVUPD      Y14, 32(R9)(BX*8)
-	VMOVUPD      Y15, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+12, BX
-	SUBQ         $+12, SI
-	JMP          three3
-
-two4:
-	CMPQ SI, $+8
-	JL   done7
-
-tile6:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Y4
-	VMOVUPD 32(R9)(BX*8), Y5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y6
-	VMOVUPD 32(R9)(BX*8), Y7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y8
-	VMOVUPD 32(R9)(BX*8), Y9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y10
-	VMOVUPD 32(R9)(BX*8), Y11
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
 
 depth8:
-	VMOVUPD      (R9), Y0
-	VMOVUPD      32(R9), Y1
-	VBROADCASTSD (R8), Y3
-	VFMADD231PD  Y0, Y3, Y4
-	VFMADD231PD  Y1, Y3, Y5
-	VBROADCASTSD 8(R8), Y3
-	VFMADD231PD  Y0, Y3, Y6
-	VFMADD231PD  Y1, Y3, Y7
-	VBROADCASTSD 16(R8), Y3
-	VFMADD231PD  Y0, Y3, Y8
-	VFMADD231PD  Y1, Y3, Y9
-	VBROADCASTSD 24(R8), Y3
-	VFMADD231PD  Y0, Y3, Y10
-	VFMADD231PD  Y1, Y3, Y11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	ADDQ         SI, R8
+	ADDQ         DI, R9
 	DECQ         R10
 	JNZ          depth8
-	MOVQ         cRow+88(FP), R8
+	MOVQ         56(AX), R8
 	SHLQ         $0x03, R8
-	MOVQ         DX, R9
+	MOVQ         CX, R9
 	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	VMOVUPD      Y5, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y6, (R9)(BX*8)
-	VMOVUPD      Y7, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y8, (R9)(BX*8)
-	VMOVUPD      Y9, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y10, (R9)(BX*8)
-	VMOVUPD      Y11, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile6
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three6
 
-done7:
-	CMPQ SI, $+4
+two7:
+	CMPQ BX, $+16
 	JL   done10
 
 tile9:
-	MOVQ    dRow+72(FP), R8
+	MOVQ    48(AX), R8
 	SHLQ    $0x03, R8
-	MOVQ    DX, R9
+	MOVQ    CX, R9
 	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Y4
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y7
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
 
 depth11:
-	VMOVUPD      (R9), Y0
-	VBROADCASTSD (R8), Y3
-	VFMADD231PD  Y0, Y3, Y4
-	VBROADCASTSD 8(R8), Y3
-	VFMADD231PD  Y0, Y3, Y5
-	VBROADCASTSD 16(R8), Y3
-	VFMADD231PD  Y0, Y3, Y6
-	VBROADCASTSD 24(R8), Y3
-	VFMADD231PD  Y0, Y3, Y7
-	ADDQ         AX, R8
-	ADDQ         CX, R9
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
 	DECQ         R10
 	JNZ          depth11
-	MOVQ         cRow+88(FP), R8
+	MOVQ         56(AX), R8
 	SHLQ         $0x03, R8
-	MOVQ         DX, R9
+	MOVQ         CX, R9
 	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y7, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+4, BX
-	SUBQ         $+4, SI
-	CMPQ         SI, $+4
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
 	JGE          tile9
 
 done10:
-	ADDQ $+4, DX
-	SUBQ $+4, DI
-	CMPQ DI, $+4
-	JGE  rows1
+	CMPQ BX, $+8
+	JL   done13
+
+tile12:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth14:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth14
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile12
+
+done13:
+	ADDQ $+1, CX
+	JMP  block1
+
+atLeast5:
+	LEAQ    2(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three15:
+	CMPQ    BX, $+24
+	JL      two16
+	CMPQ    BX, $+32
+	JE      two16
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth17:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth17
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three15
+
+two16:
+	CMPQ BX, $+16
+	JL   done19
+
+tile18:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth20:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth20
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile18
+
+done19:
+	CMPQ BX, $+8
+	JL   done22
+
+tile21:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth23:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth23
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile21
+
+done22:
+	ADDQ $+2, CX
+	JMP  block1
+
+atLeast4:
+	CMPQ    DX, $+4
+	JGE     atLeast24
+	LEAQ    3(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three25:
+	CMPQ    BX, $+24
+	JL      two26
+	CMPQ    BX, $+32
+	JE      two26
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth27:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth27
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three25
+
+two26:
+	CMPQ BX, $+16
+	JL   done29
+
+tile28:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth30:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth30
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile28
+
+done29:
+	CMPQ BX, $+8
+	JL   done32
+
+tile31:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth33:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth33
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile31
+
+done32:
+	ADDQ $+3, CX
+	JMP  block1
+
+atLeast24:
+	LEAQ    4(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three34:
+	CMPQ    BX, $+24
+	JL      two35
+	CMPQ    BX, $+32
+	JE      two35
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z13
+	VMOVUPD 64(R9)(DX*8), Z14
+	VMOVUPD 128(R9)(DX*8), Z15
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth36:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z13
+	VFMADD231PD  Z1, Z3, Z14
+	VFMADD231PD  Z2, Z3, Z15
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth36
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z13, (R9)(DX*8)
+	VMOVUPD      Z14, 64(R9)(DX*8)
+	VMOVUPD      Z15, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three34
+
+two35:
+	CMPQ BX, $+16
+	JL   done38
+
+tile37:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth39:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth39
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile37
+
+done38:
+	CMPQ BX, $+8
+	JL   done41
+
+tile40:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth42:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth42
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile40
+
+done41:
+	ADDQ $+4, CX
+	JMP  block1
+
+atLeast3:
+	CMPQ    DX, $+7
+	JGE     atLeast43
+	CMPQ    DX, $+6
+	JGE     atLeast44
+	LEAQ    5(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three45:
+	CMPQ    BX, $+24
+	JL      two46
+	CMPQ    BX, $+32
+	JE      two46
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z13
+	VMOVUPD 64(R9)(DX*8), Z14
+	VMOVUPD 128(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	VMOVUPD 128(R9)(DX*8), Z18
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth47:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z13
+	VFMADD231PD  Z1, Z3, Z14
+	VFMADD231PD  Z2, Z3, Z15
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VFMADD231PD  Z2, Z3, Z18
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth47
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z13, (R9)(DX*8)
+	VMOVUPD      Z14, 64(R9)(DX*8)
+	VMOVUPD      Z15, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	VMOVUPD      Z18, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three45
+
+two46:
+	CMPQ BX, $+16
+	JL   done49
+
+tile48:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z12
+	VMOVUPD 64(R9)(DX*8), Z13
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth50:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z12
+	VFMADD231PD  Z1, Z3, Z13
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth50
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z12, (R9)(DX*8)
+	VMOVUPD      Z13, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile48
+
+done49:
+	CMPQ BX, $+8
+	JL   done52
+
+tile51:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth53:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth53
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile51
+
+done52:
+	ADDQ $+5, CX
+	JMP  block1
+
+atLeast44:
+	LEAQ    6(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three54:
+	CMPQ    BX, $+24
+	JL      two55
+	CMPQ    BX, $+32
+	JE      two55
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z13
+	VMOVUPD 64(R9)(DX*8), Z14
+	VMOVUPD 128(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	VMOVUPD 128(R9)(DX*8), Z18
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z19
+	VMOVUPD 64(R9)(DX*8), Z20
+	VMOVUPD 128(R9)(DX*8), Z21
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth56:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z13
+	VFMADD231PD  Z1, Z3, Z14
+	VFMADD231PD  Z2, Z3, Z15
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VFMADD231PD  Z2, Z3, Z18
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z19
+	VFMADD231PD  Z1, Z3, Z20
+	VFMADD231PD  Z2, Z3, Z21
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth56
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z13, (R9)(DX*8)
+	VMOVUPD      Z14, 64(R9)(DX*8)
+	VMOVUPD      Z15, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	VMOVUPD      Z18, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z19, (R9)(DX*8)
+	VMOVUPD      Z20, 64(R9)(DX*8)
+	VMOVUPD      Z21, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three54
+
+two55:
+	CMPQ BX, $+16
+	JL   done58
+
+tile57:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z12
+	VMOVUPD 64(R9)(DX*8), Z13
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z14
+	VMOVUPD 64(R9)(DX*8), Z15
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth59:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z12
+	VFMADD231PD  Z1, Z3, Z13
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z14
+	VFMADD231PD  Z1, Z3, Z15
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth59
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z12, (R9)(DX*8)
+	VMOVUPD      Z13, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z14, (R9)(DX*8)
+	VMOVUPD      Z15, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile57
+
+done58:
+	CMPQ BX, $+8
+	JL   done61
+
+tile60:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z9
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth62:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z9
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth62
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z9, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile60
+
+done61:
+	ADDQ $+6, CX
+	JMP  block1
+
+atLeast43:
+	CMPQ    DX, $+8
+	JGE     atLeast63
+	LEAQ    7(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three64:
+	CMPQ    BX, $+24
+	JL      two65
+	CMPQ    BX, $+32
+	JE      two65
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z13
+	VMOVUPD 64(R9)(DX*8), Z14
+	VMOVUPD 128(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	VMOVUPD 128(R9)(DX*8), Z18
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z19
+	VMOVUPD 64(R9)(DX*8), Z20
+	VMOVUPD 128(R9)(DX*8), Z21
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z22
+	VMOVUPD 64(R9)(DX*8), Z23
+	VMOVUPD 128(R9)(DX*8), Z24
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth66:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z13
+	VFMADD231PD  Z1, Z3, Z14
+	VFMADD231PD  Z2, Z3, Z15
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VFMADD231PD  Z2, Z3, Z18
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z19
+	VFMADD231PD  Z1, Z3, Z20
+	VFMADD231PD  Z2, Z3, Z21
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z22
+	VFMADD231PD  Z1, Z3, Z23
+	VFMADD231PD  Z2, Z3, Z24
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth66
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z13, (R9)(DX*8)
+	VMOVUPD      Z14, 64(R9)(DX*8)
+	VMOVUPD      Z15, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	VMOVUPD      Z18, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z19, (R9)(DX*8)
+	VMOVUPD      Z20, 64(R9)(DX*8)
+	VMOVUPD      Z21, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z22, (R9)(DX*8)
+	VMOVUPD      Z23, 64(R9)(DX*8)
+	VMOVUPD      Z24, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three64
+
+two65:
+	CMPQ BX, $+16
+	JL   done68
+
+tile67:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z12
+	VMOVUPD 64(R9)(DX*8), Z13
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z14
+	VMOVUPD 64(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth69:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z12
+	VFMADD231PD  Z1, Z3, Z13
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z14
+	VFMADD231PD  Z1, Z3, Z15
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth69
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z12, (R9)(DX*8)
+	VMOVUPD      Z13, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z14, (R9)(DX*8)
+	VMOVUPD      Z15, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile67
+
+done68:
+	CMPQ BX, $+8
+	JL   done71
+
+tile70:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth72:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z9
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth72
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z9, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile70
+
+done71:
+	ADDQ $+7, CX
+	JMP  block1
+
+atLeast63:
+	CMPQ    DX, $+9
+	JGE     atLeast73
+	LEAQ    8(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three74:
+	CMPQ    BX, $+24
+	JL      two75
+	CMPQ    BX, $+32
+	JE      two75
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z13
+	VMOVUPD 64(R9)(DX*8), Z14
+	VMOVUPD 128(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	VMOVUPD 128(R9)(DX*8), Z18
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z19
+	VMOVUPD 64(R9)(DX*8), Z20
+	VMOVUPD 128(R9)(DX*8), Z21
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z22
+	VMOVUPD 64(R9)(DX*8), Z23
+	VMOVUPD 128(R9)(DX*8), Z24
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z25
+	VMOVUPD 64(R9)(DX*8), Z26
+	VMOVUPD 128(R9)(DX*8), Z27
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth76:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z13
+	VFMADD231PD  Z1, Z3, Z14
+	VFMADD231PD  Z2, Z3, Z15
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VFMADD231PD  Z2, Z3, Z18
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z19
+	VFMADD231PD  Z1, Z3, Z20
+	VFMADD231PD  Z2, Z3, Z21
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z22
+	VFMADD231PD  Z1, Z3, Z23
+	VFMADD231PD  Z2, Z3, Z24
+	VBROADCASTSD 56(R8), Z3
+	VFMADD231PD  Z0, Z3, Z25
+	VFMADD231PD  Z1, Z3, Z26
+	VFMADD231PD  Z2, Z3, Z27
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth76
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z13, (R9)(DX*8)
+	VMOVUPD      Z14, 64(R9)(DX*8)
+	VMOVUPD      Z15, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	VMOVUPD      Z18, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z19, (R9)(DX*8)
+	VMOVUPD      Z20, 64(R9)(DX*8)
+	VMOVUPD      Z21, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z22, (R9)(DX*8)
+	VMOVUPD      Z23, 64(R9)(DX*8)
+	VMOVUPD      Z24, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z25, (R9)(DX*8)
+	VMOVUPD      Z26, 64(R9)(DX*8)
+	VMOVUPD      Z27, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three74
+
+two75:
+	CMPQ BX, $+16
+	JL   done78
+
+tile77:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z12
+	VMOVUPD 64(R9)(DX*8), Z13
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z14
+	VMOVUPD 64(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z18
+	VMOVUPD 64(R9)(DX*8), Z19
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth79:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z12
+	VFMADD231PD  Z1, Z3, Z13
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z14
+	VFMADD231PD  Z1, Z3, Z15
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VBROADCASTSD 56(R8), Z3
+	VFMADD231PD  Z0, Z3, Z18
+	VFMADD231PD  Z1, Z3, Z19
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth79
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z12, (R9)(DX*8)
+	VMOVUPD      Z13, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z14, (R9)(DX*8)
+	VMOVUPD      Z15, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z18, (R9)(DX*8)
+	VMOVUPD      Z19, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile77
+
+done78:
+	CMPQ BX, $+8
+	JL   done81
+
+tile80:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z11
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth82:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z9
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VBROADCASTSD 56(R8), Z3
+	VFMADD231PD  Z0, Z3, Z11
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth82
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z9, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z11, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile80
+
+done81:
+	ADDQ $+8, CX
+	JMP  block1
+
+atLeast73:
+	LEAQ    9(CX), BX
+	CMPQ    BX, 24(AX)
+	CMOVQGT 8(AX), BX
+	ADDQ    $+7, BX
+	ANDQ    $-8, BX
+	XORQ    DX, DX
+
+three83:
+	CMPQ    BX, $+24
+	JL      two84
+	CMPQ    BX, $+32
+	JE      two84
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	VMOVUPD 128(R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	VMOVUPD 64(R9)(DX*8), Z8
+	VMOVUPD 128(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	VMOVUPD 128(R9)(DX*8), Z12
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z13
+	VMOVUPD 64(R9)(DX*8), Z14
+	VMOVUPD 128(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	VMOVUPD 128(R9)(DX*8), Z18
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z19
+	VMOVUPD 64(R9)(DX*8), Z20
+	VMOVUPD 128(R9)(DX*8), Z21
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z22
+	VMOVUPD 64(R9)(DX*8), Z23
+	VMOVUPD 128(R9)(DX*8), Z24
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z25
+	VMOVUPD 64(R9)(DX*8), Z26
+	VMOVUPD 128(R9)(DX*8), Z27
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z28
+	VMOVUPD 64(R9)(DX*8), Z29
+	VMOVUPD 128(R9)(DX*8), Z30
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth85:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VMOVUPD      128(R9), Z2
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VFMADD231PD  Z2, Z3, Z6
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VFMADD231PD  Z1, Z3, Z8
+	VFMADD231PD  Z2, Z3, Z9
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VFMADD231PD  Z2, Z3, Z12
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z13
+	VFMADD231PD  Z1, Z3, Z14
+	VFMADD231PD  Z2, Z3, Z15
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VFMADD231PD  Z2, Z3, Z18
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z19
+	VFMADD231PD  Z1, Z3, Z20
+	VFMADD231PD  Z2, Z3, Z21
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z22
+	VFMADD231PD  Z1, Z3, Z23
+	VFMADD231PD  Z2, Z3, Z24
+	VBROADCASTSD 56(R8), Z3
+	VFMADD231PD  Z0, Z3, Z25
+	VFMADD231PD  Z1, Z3, Z26
+	VFMADD231PD  Z2, Z3, Z27
+	VBROADCASTSD 64(R8), Z3
+	VFMADD231PD  Z0, Z3, Z28
+	VFMADD231PD  Z1, Z3, Z29
+	VFMADD231PD  Z2, Z3, Z30
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth85
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	VMOVUPD      Z6, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	VMOVUPD      Z8, 64(R9)(DX*8)
+	VMOVUPD      Z9, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	VMOVUPD      Z12, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z13, (R9)(DX*8)
+	VMOVUPD      Z14, 64(R9)(DX*8)
+	VMOVUPD      Z15, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	VMOVUPD      Z18, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z19, (R9)(DX*8)
+	VMOVUPD      Z20, 64(R9)(DX*8)
+	VMOVUPD      Z21, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z22, (R9)(DX*8)
+	VMOVUPD      Z23, 64(R9)(DX*8)
+	VMOVUPD      Z24, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z25, (R9)(DX*8)
+	VMOVUPD      Z26, 64(R9)(DX*8)
+	VMOVUPD      Z27, 128(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z28, (R9)(DX*8)
+	VMOVUPD      Z29, 64(R9)(DX*8)
+	VMOVUPD      Z30, 128(R9)(DX*8)
+	ADDQ         $+24, DX
+	SUBQ         $+24, BX
+	JMP          three83
+
+two84:
+	CMPQ BX, $+16
+	JL   done87
+
+tile86:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	VMOVUPD 64(R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	VMOVUPD 64(R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	VMOVUPD 64(R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	VMOVUPD 64(R9)(DX*8), Z11
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z12
+	VMOVUPD 64(R9)(DX*8), Z13
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z14
+	VMOVUPD 64(R9)(DX*8), Z15
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z16
+	VMOVUPD 64(R9)(DX*8), Z17
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z18
+	VMOVUPD 64(R9)(DX*8), Z19
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z20
+	VMOVUPD 64(R9)(DX*8), Z21
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth88:
+	VMOVUPD      (R9), Z0
+	VMOVUPD      64(R9), Z1
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VFMADD231PD  Z1, Z3, Z5
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VFMADD231PD  Z1, Z3, Z7
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VFMADD231PD  Z1, Z3, Z9
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VFMADD231PD  Z1, Z3, Z11
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z12
+	VFMADD231PD  Z1, Z3, Z13
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z14
+	VFMADD231PD  Z1, Z3, Z15
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z16
+	VFMADD231PD  Z1, Z3, Z17
+	VBROADCASTSD 56(R8), Z3
+	VFMADD231PD  Z0, Z3, Z18
+	VFMADD231PD  Z1, Z3, Z19
+	VBROADCASTSD 64(R8), Z3
+	VFMADD231PD  Z0, Z3, Z20
+	VFMADD231PD  Z1, Z3, Z21
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth88
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	VMOVUPD      Z5, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	VMOVUPD      Z7, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	VMOVUPD      Z9, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	VMOVUPD      Z11, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z12, (R9)(DX*8)
+	VMOVUPD      Z13, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z14, (R9)(DX*8)
+	VMOVUPD      Z15, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z16, (R9)(DX*8)
+	VMOVUPD      Z17, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z18, (R9)(DX*8)
+	VMOVUPD      Z19, 64(R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z20, (R9)(DX*8)
+	VMOVUPD      Z21, 64(R9)(DX*8)
+	ADDQ         $+16, DX
+	SUBQ         $+16, BX
+	CMPQ         BX, $+16
+	JGE          tile86
+
+done87:
+	CMPQ BX, $+8
+	JL   done90
+
+tile89:
+	MOVQ    48(AX), R8
+	SHLQ    $0x03, R8
+	MOVQ    CX, R9
+	IMULQ   R8, R9
+	ADDQ    d+24(FP), R9
+	VMOVUPD (R9)(DX*8), Z4
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z5
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z6
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z7
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z8
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z9
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z10
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z11
+	ADDQ    R8, R9
+	VMOVUPD (R9)(DX*8), Z12
+	MOVQ    a+8(FP), R8
+	MOVQ    b+16(FP), R9
+	LEAQ    (R8)(CX*8), R8
+	LEAQ    (R9)(DX*8), R9
+	MOVQ    16(AX), R10
+
+depth91:
+	VMOVUPD      (R9), Z0
+	VBROADCASTSD (R8), Z3
+	VFMADD231PD  Z0, Z3, Z4
+	VBROADCASTSD 8(R8), Z3
+	VFMADD231PD  Z0, Z3, Z5
+	VBROADCASTSD 16(R8), Z3
+	VFMADD231PD  Z0, Z3, Z6
+	VBROADCASTSD 24(R8), Z3
+	VFMADD231PD  Z0, Z3, Z7
+	VBROADCASTSD 32(R8), Z3
+	VFMADD231PD  Z0, Z3, Z8
+	VBROADCASTSD 40(R8), Z3
+	VFMADD231PD  Z0, Z3, Z9
+	VBROADCASTSD 48(R8), Z3
+	VFMADD231PD  Z0, Z3, Z10
+	VBROADCASTSD 56(R8), Z3
+	VFMADD231PD  Z0, Z3, Z11
+	VBROADCASTSD 64(R8), Z3
+	VFMADD231PD  Z0, Z3, Z12
+	ADDQ         SI, R8
+	ADDQ         DI, R9
+	DECQ         R10
+	JNZ          depth91
+	MOVQ         56(AX), R8
+	SHLQ         $0x03, R8
+	MOVQ         CX, R9
+	IMULQ        R8, R9
+	ADDQ         c+32(FP), R9
+	VMOVUPD      Z4, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z5, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z6, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z7, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z8, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z9, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z10, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z11, (R9)(DX*8)
+	ADDQ         R8, R9
+	VMOVUPD      Z12, (R9)(DX*8)
+	ADDQ         $+8, DX
+	SUBQ         $+8, BX
+	CMPQ         BX, $+8
+	JGE          tile89
+
+done90:
+	ADDQ $+9, CX
+	JMP  block1
 
 done2:
 	VZEROUPPER
 	RET
 
-// func paddedSubTMulAVX2(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-// Requires: AVX, CMOV, FMA3
-TEXT ·paddedSubTMulAVX2(SB), NOSPLIT, $0-96
-	MOVQ aRow+40(FP), AX
-	SHLQ $0x03, AX
-	MOVQ bRow+56(FP), CX
-	SHLQ $0x03, CX
-	XORQ DX, DX
-	MOVQ m+0(FP), DI
-	CMPQ DI, $+4
-	JL   done2
-
-rows1:
-	LEAQ    4(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+3, SI
-	ANDQ    $-4, SI
-	XORQ    BX, BX
-
-three3:
-	CMPQ    SI, $+12
-	JL      two4
-	CMPQ    SI, $+16
-	JE      two4
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Y4
-	VMOVUPD 32(R9)(BX*8), Y5
-	VMOVUPD 64(R9)(BX*8), Y6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y7
-	VMOVUPD 32(R9)(BX*8), Y8
-	VMOVUPD 64(R9)(BX*8), Y9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y10
-	VMOVUPD 32(R9)(BX*8), Y11
-	VMOVUPD 64(R9)(BX*8), Y12
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y13
-	VMOVUPD 32(R9)(BX*8), Y14
-	VMOVUPD 64(R9)(BX*8), Y15
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth5:
-	VMOVUPD      (R9), Y0
-	VMOVUPD      32(R9), Y1
-	VMOVUPD      64(R9), Y2
-	VBROADCASTSD (R8), Y3
-	VFNMADD231PD Y0, Y3, Y4
-	VFNMADD231PD Y1, Y3, Y5
-	VFNMADD231PD Y2, Y3, Y6
-	VBROADCASTSD 8(R8), Y3
-	VFNMADD231PD Y0, Y3, Y7
-	VFNMADD231PD Y1, Y3, Y8
-	VFNMADD231PD Y2, Y3, Y9
-	VBROADCASTSD 16(R8), Y3
-	VFNMADD231PD Y0, Y3, Y10
-	VFNMADD231PD Y1, Y3, Y11
-	VFNMADD231PD Y2, Y3, Y12
-	VBROADCASTSD 24(R8), Y3
-	VFNMADD231PD Y0, Y3, Y13
-	VFNMADD231PD Y1, Y3, Y14
-	VFNMADD231PD Y2, Y3, Y15
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth5
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	VMOVUPD      Y5, 32(R9)(BX*8)
-	VMOVUPD      Y6, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y7, (R9)(BX*8)
-	VMOVUPD      Y8, 32(R9)(BX*8)
-	VMOVUPD      Y9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y10, (R9)(BX*8)
-	VMOVUPD      Y11, 32(R9)(BX*8)
-	VMOVUPD      Y12, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y13, (R9)(BX*8)
-	VMOVUPD      Y14, 32(R9)(BX*8)
-	VMOVUPD      Y15, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+12, BX
-	SUBQ         $+12, SI
-	JMP          three3
-
-two4:
-	CMPQ SI, $+8
-	JL   done7
-
-tile6:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Y4
-	VMOVUPD 32(R9)(BX*8), Y5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y6
-	VMOVUPD 32(R9)(BX*8), Y7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y8
-	VMOVUPD 32(R9)(BX*8), Y9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y10
-	VMOVUPD 32(R9)(BX*8), Y11
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth8:
-	VMOVUPD      (R9), Y0
-	VMOVUPD      32(R9), Y1
-	VBROADCASTSD (R8), Y3
-	VFNMADD231PD Y0, Y3, Y4
-	VFNMADD231PD Y1, Y3, Y5
-	VBROADCASTSD 8(R8), Y3
-	VFNMADD231PD Y0, Y3, Y6
-	VFNMADD231PD Y1, Y3, Y7
-	VBROADCASTSD 16(R8), Y3
-	VFNMADD231PD Y0, Y3, Y8
-	VFNMADD231PD Y1, Y3, Y9
-	VBROADCASTSD 24(R8), Y3
-	VFNMADD231PD Y0, Y3, Y10
-	VFNMADD231PD Y1, Y3, Y11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth8
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	VMOVUPD      Y5, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y6, (R9)(BX*8)
-	VMOVUPD      Y7, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y8, (R9)(BX*8)
-	VMOVUPD      Y9, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y10, (R9)(BX*8)
-	VMOVUPD      Y11, 32(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile6
-
-done7:
-	CMPQ SI, $+4
-	JL   done10
-
-tile9:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Y4
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Y7
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth11:
-	VMOVUPD      (R9), Y0
-	VBROADCASTSD (R8), Y3
-	VFNMADD231PD Y0, Y3, Y4
-	VBROADCASTSD 8(R8), Y3
-	VFNMADD231PD Y0, Y3, Y5
-	VBROADCASTSD 16(R8), Y3
-	VFNMADD231PD Y0, Y3, Y6
-	VBROADCASTSD 24(R8), Y3
-	VFNMADD231PD Y0, Y3, Y7
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth11
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Y4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Y7, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+4, BX
-	SUBQ         $+4, SI
-	CMPQ         SI, $+4
-	JGE          tile9
-
-done10:
-	ADDQ $+4, DX
-	SUBQ $+4, DI
-	CMPQ DI, $+4
-	JGE  rows1
-
-done2:
-	VZEROUPPER
-	RET
-
-// func reduceRowsAVX2(m int, n int, first int, a *float64, aRow int) float64
+// func negatedInverseAVX2(m int, a *float64, aRow int, kept *float64, x *float64, xRow int) float64
 // Requires: AVX, AVX2, FMA3
-TEXT ·reduceRowsAVX2(SB), NOSPLIT, $0-48
-	MOVQ   n+8(FP), AX
-	MOVQ   first+16(FP), CX
-	MOVQ   aRow+32(FP), DX
-	SHLQ   $0x03, DX
-	MOVQ   a+24(FP), BX
-	MOVQ   $0x3ff0000000000000, SI
-	VMOVQ  SI, X2
-	VMOVSD (BX)(CX*8), X3
-	MOVQ   m+0(FP), SI
+TEXT ·negatedInverseAVX2(SB), NOSPLIT, $0-56
+	MOVQ   m+0(FP), AX
+	MOVQ   xRow+40(FP), CX
+	SHLQ   $0x03, CX
+	MOVQ   a+8(FP), DX
+	MOVQ   aRow+16(FP), BX
+	SHLQ   $0x03, BX
+	MOVQ   kept+24(FP), SI
+	MOVQ   x+32(FP), DI
+	VMOVSD (DX), X6
+	MOVQ   AX, R8
 
-pivot1:
-	VMINSD       (BX)(CX*8), X3, X3
-	VDIVSD       (BX)(CX*8), X2, X0
-	VBROADCASTSD X0, Y0
-	XORQ         DI, DI
+copy1:
+	XORQ R9, R9
 
-vector2:
-	VMULPD  (BX)(DI*8), Y0, Y1
-	VMOVUPD Y1, (BX)(DI*8)
-	ADDQ    $+4, DI
-	CMPQ    DI, AX
-	JL      vector2
-	MOVQ    a+24(FP), DI
-	MOVQ    m+0(FP), R8
-
-row3:
-	CMPQ         DI, BX
-	JE           next4
-	VBROADCASTSD (DI)(CX*8), Y0
-	XORQ         R9, R9
-
-vector5:
-	VMOVUPD      (DI)(R9*8), Y1
-	VFNMADD231PD (BX)(R9*8), Y0, Y1
-	VMOVUPD      Y1, (DI)(R9*8)
+strip2:
+	VMOVUPD      (DX)(R9*8), Y3
+	VMOVUPD      Y3, (SI)(R9*8)
+	VMOVUPD      Y3, (DI)(R9*8)
 	ADDQ         $+4, R9
 	CMPQ         R9, AX
-	JL           vector5
+	JL           strip2
+	ADDQ         BX, DX
+	ADDQ         CX, SI
+	ADDQ         CX, DI
+	DECQ         R8
+	JNZ          copy1
+	MOVQ         $0xbff0000000000000, DX
+	VMOVQ        DX, X5
+	VBROADCASTSD X5, Y5
+	MOVQ         $-1, DX
+	VMOVQ        DX, X4
+	XORQ         DX, DX
+	MOVQ         x+32(FP), BX
+	MOVQ         AX, SI
 
-next4:
-	ADDQ   DX, DI
-	DECQ   R8
-	JNZ    row3
-	ADDQ   DX, BX
-	INCQ   CX
-	DECQ   SI
-	JNZ    pivot1
-	VMOVSD X3, ret+40(FP)
+pivot3:
+	VBROADCASTSD (BX)(DX*8), Y0
+	VMINSD       X0, X6, X6
+	MOVQ         DX, DI
+	ANDQ         $-4, DI
+	XORQ         R8, R8
+
+strip4:
+	CMPQ    R8, DI
+	JE      skip5
+	VMOVUPD (BX)(R8*8), Y1
+	VDIVPD  Y0, Y1, Y1
+	MOVQ    x+32(FP), R9
+	MOVQ    AX, R10
+
+row6:
+	VBROADCASTSD (R9)(DX*8), Y2
+	VMOVUPD      (R9)(R8*8), Y3
+	VFNMADD231PD Y1, Y2, Y3
+	VMOVUPD      Y3, (R9)(R8*8)
+	ADDQ         CX, R9
+	DECQ         R10
+	JNZ          row6
+	VMOVUPD      Y1, (BX)(R8*8)
+
+skip5:
+	ADDQ      $+4, R8
+	CMPQ      R8, AX
+	JL        strip4
+	VMOVUPD   (BX)(DI*8), Y1
+	VBLENDVPD Y4, Y5, Y1, Y1
+	VDIVPD    Y0, Y1, Y1
+	MOVQ      x+32(FP), R8
+	MOVQ      AX, R9
+
+row7:
+	VBROADCASTSD (R8)(DX*8), Y2
+	VANDNPD      (R8)(DI*8), Y4, Y3
+	VFNMADD231PD Y1, Y2, Y3
+	VMOVUPD      Y3, (R8)(DI*8)
+	ADDQ         CX, R8
+	DECQ         R9
+	JNZ          row7
+	VMOVUPD      Y1, (BX)(DI*8)
+	VPERMPD      $0x93, Y4, Y4
+	ADDQ         CX, BX
+	INCQ         DX
+	DECQ         SI
+	JNZ          pivot3
+	VMOVSD       X6, ret+48(FP)
 	VZEROUPPER
 	RET
 
-// func paddedTMulAVX512(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-// Requires: AVX, AVX512DQ, AVX512F, CMOV
-TEXT ·paddedTMulAVX512(SB), NOSPLIT, $0-96
-	MOVQ aRow+40(FP), AX
-	SHLQ $0x03, AX
-	MOVQ bRow+56(FP), CX
-	SHLQ $0x03, CX
-	XORQ DX, DX
-	MOVQ m+0(FP), DI
-	CMPQ DI, $+8
-	JL   done2
-
-rows1:
-	LEAQ    8(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+7, SI
-	ANDQ    $-8, SI
-	XORQ    BX, BX
-
-three3:
-	CMPQ   SI, $+24
-	JL     two4
-	CMPQ   SI, $+32
-	JE     two4
-	VXORPD Z4, Z4, Z4
-	VXORPD Z5, Z5, Z5
-	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	VXORPD Z8, Z8, Z8
-	VXORPD Z9, Z9, Z9
-	VXORPD Z10, Z10, Z10
-	VXORPD Z11, Z11, Z11
-	VXORPD Z12, Z12, Z12
-	VXORPD Z13, Z13, Z13
-	VXORPD Z14, Z14, Z14
-	VXORPD Z15, Z15, Z15
-	VXORPD Z16, Z16, Z16
-	VXORPD Z17, Z17, Z17
-	VXORPD Z18, Z18, Z18
-	VXORPD Z19, Z19, Z19
-	VXORPD Z20, Z20, Z20
-	VXORPD Z21, Z21, Z21
-	VXORPD Z22, Z22, Z22
-	VXORPD Z23, Z23, Z23
-	VXORPD Z24, Z24, Z24
-	VXORPD Z25, Z25, Z25
-	VXORPD Z26, Z26, Z26
-	VXORPD Z27, Z27, Z27
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
-
-depth5:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VMOVUPD      128(R9), Z2
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VFMADD231PD  Z2, Z3, Z6
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	VFMADD231PD  Z1, Z3, Z8
-	VFMADD231PD  Z2, Z3, Z9
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	VFMADD231PD  Z2, Z3, Z12
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z13
-	VFMADD231PD  Z1, Z3, Z14
-	VFMADD231PD  Z2, Z3, Z15
-	VBROADCASTSD 32(R8), Z3
-	VFMADD231PD  Z0, Z3, Z16
-	VFMADD231PD  Z1, Z3, Z17
-	VFMADD231PD  Z2, Z3, Z18
-	VBROADCASTSD 40(R8), Z3
-	VFMADD231PD  Z0, Z3, Z19
-	VFMADD231PD  Z1, Z3, Z20
-	VFMADD231PD  Z2, Z3, Z21
-	VBROADCASTSD 48(R8), Z3
-	VFMADD231PD  Z0, Z3, Z22
-	VFMADD231PD  Z1, Z3, Z23
-	VFMADD231PD  Z2, Z3, Z24
-	VBROADCASTSD 56(R8), Z3
-	VFMADD231PD  Z0, Z3, Z25
-	VFMADD231PD  Z1, Z3, Z26
-	VFMADD231PD  Z2, Z3, Z27
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth5
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	VMOVUPD      Z6, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	VMOVUPD      Z8, 64(R9)(BX*8)
-	VMOVUPD      Z9, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	VMOVUPD      Z12, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z13, (R9)(BX*8)
-	VMOVUPD      Z14, 64(R9)(BX*8)
-	VMOVUPD      Z15, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z16, (R9)(BX*8)
-	VMOVUPD      Z17, 64(R9)(BX*8)
-	VMOVUPD      Z18, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z19, (R9)(BX*8)
-	VMOVUPD      Z20, 64(R9)(BX*8)
-	VMOVUPD      Z21, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z22, (R9)(BX*8)
-	VMOVUPD      Z23, 64(R9)(BX*8)
-	VMOVUPD      Z24, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z25, (R9)(BX*8)
-	VMOVUPD      Z26, 64(R9)(BX*8)
-	VMOVUPD      Z27, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+24, BX
-	SUBQ         $+24, SI
-	JMP          three3
-
-two4:
-	CMPQ SI, $+16
-	JL   done7
-
-tile6:
-	VXORPD Z4, Z4, Z4
-	VXORPD Z5, Z5, Z5
-	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	VXORPD Z8, Z8, Z8
-	VXORPD Z9, Z9, Z9
-	VXORPD Z10, Z10, Z10
-	VXORPD Z11, Z11, Z11
-	VXORPD Z12, Z12, Z12
-	VXORPD Z13, Z13, Z13
-	VXORPD Z14, Z14, Z14
-	VXORPD Z15, Z15, Z15
-	VXORPD Z16, Z16, Z16
-	VXORPD Z17, Z17, Z17
-	VXORPD Z18, Z18, Z18
-	VXORPD Z19, Z19, Z19
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
-
-depth8:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VFMADD231PD  Z1, Z3, Z7
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z8
-	VFMADD231PD  Z1, Z3, Z9
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	VBROADCASTSD 32(R8), Z3
-	VFMADD231PD  Z0, Z3, Z12
-	VFMADD231PD  Z1, Z3, Z13
-	VBROADCASTSD 40(R8), Z3
-	VFMADD231PD  Z0, Z3, Z14
-	VFMADD231PD  Z1, Z3, Z15
-	VBROADCASTSD 48(R8), Z3
-	VFMADD231PD  Z0, Z3, Z16
-	VFMADD231PD  Z1, Z3, Z17
-	VBROADCASTSD 56(R8), Z3
-	VFMADD231PD  Z0, Z3, Z18
-	VFMADD231PD  Z1, Z3, Z19
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth8
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	VMOVUPD      Z7, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	VMOVUPD      Z9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z12, (R9)(BX*8)
-	VMOVUPD      Z13, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z14, (R9)(BX*8)
-	VMOVUPD      Z15, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z16, (R9)(BX*8)
-	VMOVUPD      Z17, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z18, (R9)(BX*8)
-	VMOVUPD      Z19, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+16, BX
-	SUBQ         $+16, SI
-	CMPQ         SI, $+16
-	JGE          tile6
-
-done7:
-	CMPQ SI, $+8
-	JL   done10
-
-tile9:
-	VXORPD Z4, Z4, Z4
-	VXORPD Z5, Z5, Z5
-	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	VXORPD Z8, Z8, Z8
-	VXORPD Z9, Z9, Z9
-	VXORPD Z10, Z10, Z10
-	VXORPD Z11, Z11, Z11
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
-
-depth11:
-	VMOVUPD      (R9), Z0
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z5
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	VBROADCASTSD 32(R8), Z3
-	VFMADD231PD  Z0, Z3, Z8
-	VBROADCASTSD 40(R8), Z3
-	VFMADD231PD  Z0, Z3, Z9
-	VBROADCASTSD 48(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VBROADCASTSD 56(R8), Z3
-	VFMADD231PD  Z0, Z3, Z11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth11
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z9, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z11, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile9
-
-done10:
-	ADDQ $+8, DX
-	SUBQ $+8, DI
-	CMPQ DI, $+8
-	JGE  rows1
-
-done2:
-	CMPQ DI, $+4
-	JL   done13
-
-rows12:
-	LEAQ    4(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+7, SI
-	ANDQ    $-8, SI
-	XORQ    BX, BX
-
-three14:
-	CMPQ   SI, $+24
-	JL     two15
-	CMPQ   SI, $+32
-	JE     two15
-	VXORPD Z4, Z4, Z4
-	VXORPD Z5, Z5, Z5
-	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	VXORPD Z8, Z8, Z8
-	VXORPD Z9, Z9, Z9
-	VXORPD Z10, Z10, Z10
-	VXORPD Z11, Z11, Z11
-	VXORPD Z12, Z12, Z12
-	VXORPD Z13, Z13, Z13
-	VXORPD Z14, Z14, Z14
-	VXORPD Z15, Z15, Z15
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
-
-depth16:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VMOVUPD      128(R9), Z2
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VFMADD231PD  Z2, Z3, Z6
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	VFMADD231PD  Z1, Z3, Z8
-	VFMADD231PD  Z2, Z3, Z9
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	VFMADD231PD  Z2, Z3, Z12
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z13
-	VFMADD231PD  Z1, Z3, Z14
-	VFMADD231PD  Z2, Z3, Z15
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth16
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	VMOVUPD      Z6, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	VMOVUPD      Z8, 64(R9)(BX*8)
-	VMOVUPD      Z9, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	VMOVUPD      Z12, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z13, (R9)(BX*8)
-	VMOVUPD      Z14, 64(R9)(BX*8)
-	VMOVUPD      Z15, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+24, BX
-	SUBQ         $+24, SI
-	JMP          three14
-
-two15:
-	CMPQ SI, $+16
-	JL   done18
-
-tile17:
-	VXORPD Z4, Z4, Z4
-	VXORPD Z5, Z5, Z5
-	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	VXORPD Z8, Z8, Z8
-	VXORPD Z9, Z9, Z9
-	VXORPD Z10, Z10, Z10
-	VXORPD Z11, Z11, Z11
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
-
-depth19:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VFMADD231PD  Z1, Z3, Z7
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z8
-	VFMADD231PD  Z1, Z3, Z9
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth19
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	VMOVUPD      Z7, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	VMOVUPD      Z9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+16, BX
-	SUBQ         $+16, SI
-	CMPQ         SI, $+16
-	JGE          tile17
-
-done18:
-	CMPQ SI, $+8
-	JL   done21
-
-tile20:
-	VXORPD Z4, Z4, Z4
-	VXORPD Z5, Z5, Z5
-	VXORPD Z6, Z6, Z6
-	VXORPD Z7, Z7, Z7
-	MOVQ   a+32(FP), R8
-	MOVQ   b+48(FP), R9
-	LEAQ   (R8)(DX*8), R8
-	LEAQ   (R9)(BX*8), R9
-	MOVQ   k+16(FP), R10
-
-depth22:
-	VMOVUPD      (R9), Z0
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z5
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth22
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile20
-
-done21:
-	ADDQ $+4, DX
-	SUBQ $+4, DI
-	CMPQ DI, $+4
-	JGE  rows12
-
-done13:
-	VZEROUPPER
-	RET
-
-// func paddedAddTMulAVX512(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-// Requires: AVX, AVX512F, CMOV
-TEXT ·paddedAddTMulAVX512(SB), NOSPLIT, $0-96
-	MOVQ aRow+40(FP), AX
-	SHLQ $0x03, AX
-	MOVQ bRow+56(FP), CX
-	SHLQ $0x03, CX
-	XORQ DX, DX
-	MOVQ m+0(FP), DI
-	CMPQ DI, $+8
-	JL   done2
-
-rows1:
-	LEAQ    8(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+7, SI
-	ANDQ    $-8, SI
-	XORQ    BX, BX
-
-three3:
-	CMPQ    SI, $+24
-	JL      two4
-	CMPQ    SI, $+32
-	JE      two4
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	VMOVUPD 128(R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	VMOVUPD 64(R9)(BX*8), Z8
-	VMOVUPD 128(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	VMOVUPD 128(R9)(BX*8), Z12
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z13
-	VMOVUPD 64(R9)(BX*8), Z14
-	VMOVUPD 128(R9)(BX*8), Z15
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z16
-	VMOVUPD 64(R9)(BX*8), Z17
-	VMOVUPD 128(R9)(BX*8), Z18
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z19
-	VMOVUPD 64(R9)(BX*8), Z20
-	VMOVUPD 128(R9)(BX*8), Z21
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z22
-	VMOVUPD 64(R9)(BX*8), Z23
-	VMOVUPD 128(R9)(BX*8), Z24
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z25
-	VMOVUPD 64(R9)(BX*8), Z26
-	VMOVUPD 128(R9)(BX*8), Z27
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth5:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VMOVUPD      128(R9), Z2
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VFMADD231PD  Z2, Z3, Z6
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	VFMADD231PD  Z1, Z3, Z8
-	VFMADD231PD  Z2, Z3, Z9
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	VFMADD231PD  Z2, Z3, Z12
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z13
-	VFMADD231PD  Z1, Z3, Z14
-	VFMADD231PD  Z2, Z3, Z15
-	VBROADCASTSD 32(R8), Z3
-	VFMADD231PD  Z0, Z3, Z16
-	VFMADD231PD  Z1, Z3, Z17
-	VFMADD231PD  Z2, Z3, Z18
-	VBROADCASTSD 40(R8), Z3
-	VFMADD231PD  Z0, Z3, Z19
-	VFMADD231PD  Z1, Z3, Z20
-	VFMADD231PD  Z2, Z3, Z21
-	VBROADCASTSD 48(R8), Z3
-	VFMADD231PD  Z0, Z3, Z22
-	VFMADD231PD  Z1, Z3, Z23
-	VFMADD231PD  Z2, Z3, Z24
-	VBROADCASTSD 56(R8), Z3
-	VFMADD231PD  Z0, Z3, Z25
-	VFMADD231PD  Z1, Z3, Z26
-	VFMADD231PD  Z2, Z3, Z27
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth5
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	VMOVUPD      Z6, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	VMOVUPD      Z8, 64(R9)(BX*8)
-	VMOVUPD      Z9, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	VMOVUPD      Z12, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z13, (R9)(BX*8)
-	VMOVUPD      Z14, 64(R9)(BX*8)
-	VMOVUPD      Z15, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z16, (R9)(BX*8)
-	VMOVUPD      Z17, 64(R9)(BX*8)
-	VMOVUPD      Z18, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z19, (R9)(BX*8)
-	VMOVUPD      Z20, 64(R9)(BX*8)
-	VMOVUPD      Z21, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z22, (R9)(BX*8)
-	VMOVUPD      Z23, 64(R9)(BX*8)
-	VMOVUPD      Z24, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z25, (R9)(BX*8)
-	VMOVUPD      Z26, 64(R9)(BX*8)
-	VMOVUPD      Z27, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+24, BX
-	SUBQ         $+24, SI
-	JMP          three3
-
-two4:
-	CMPQ SI, $+16
-	JL   done7
-
-tile6:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	VMOVUPD 64(R9)(BX*8), Z7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z8
-	VMOVUPD 64(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z12
-	VMOVUPD 64(R9)(BX*8), Z13
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z14
-	VMOVUPD 64(R9)(BX*8), Z15
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z16
-	VMOVUPD 64(R9)(BX*8), Z17
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z18
-	VMOVUPD 64(R9)(BX*8), Z19
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth8:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VFMADD231PD  Z1, Z3, Z7
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z8
-	VFMADD231PD  Z1, Z3, Z9
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	VBROADCASTSD 32(R8), Z3
-	VFMADD231PD  Z0, Z3, Z12
-	VFMADD231PD  Z1, Z3, Z13
-	VBROADCASTSD 40(R8), Z3
-	VFMADD231PD  Z0, Z3, Z14
-	VFMADD231PD  Z1, Z3, Z15
-	VBROADCASTSD 48(R8), Z3
-	VFMADD231PD  Z0, Z3, Z16
-	VFMADD231PD  Z1, Z3, Z17
-	VBROADCASTSD 56(R8), Z3
-	VFMADD231PD  Z0, Z3, Z18
-	VFMADD231PD  Z1, Z3, Z19
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth8
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	VMOVUPD      Z7, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	VMOVUPD      Z9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z12, (R9)(BX*8)
-	VMOVUPD      Z13, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z14, (R9)(BX*8)
-	VMOVUPD      Z15, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z16, (R9)(BX*8)
-	VMOVUPD      Z17, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z18, (R9)(BX*8)
-	VMOVUPD      Z19, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+16, BX
-	SUBQ         $+16, SI
-	CMPQ         SI, $+16
-	JGE          tile6
-
-done7:
-	CMPQ SI, $+8
-	JL   done10
-
-tile9:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z8
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z11
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth11:
-	VMOVUPD      (R9), Z0
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z5
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	VBROADCASTSD 32(R8), Z3
-	VFMADD231PD  Z0, Z3, Z8
-	VBROADCASTSD 40(R8), Z3
-	VFMADD231PD  Z0, Z3, Z9
-	VBROADCASTSD 48(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VBROADCASTSD 56(R8), Z3
-	VFMADD231PD  Z0, Z3, Z11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth11
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z9, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z11, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile9
-
-done10:
-	ADDQ $+8, DX
-	SUBQ $+8, DI
-	CMPQ DI, $+8
-	JGE  rows1
-
-done2:
-	CMPQ DI, $+4
-	JL   done13
-
-rows12:
-	LEAQ    4(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+7, SI
-	ANDQ    $-8, SI
-	XORQ    BX, BX
-
-three14:
-	CMPQ    SI, $+24
-	JL      two15
-	CMPQ    SI, $+32
-	JE      two15
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	VMOVUPD 128(R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	VMOVUPD 64(R9)(BX*8), Z8
-	VMOVUPD 128(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	VMOVUPD 128(R9)(BX*8), Z12
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z13
-	VMOVUPD 64(R9)(BX*8), Z14
-	VMOVUPD 128(R9)(BX*8), Z15
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth16:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VMOVUPD      128(R9), Z2
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VFMADD231PD  Z2, Z3, Z6
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	VFMADD231PD  Z1, Z3, Z8
-	VFMADD231PD  Z2, Z3, Z9
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	VFMADD231PD  Z2, Z3, Z12
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z13
-	VFMADD231PD  Z1, Z3, Z14
-	VFMADD231PD  Z2, Z3, Z15
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth16
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	VMOVUPD      Z6, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	VMOVUPD      Z8, 64(R9)(BX*8)
-	VMOVUPD      Z9, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	VMOVUPD      Z12, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z13, (R9)(BX*8)
-	VMOVUPD      Z14, 64(R9)(BX*8)
-	VMOVUPD      Z15, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+24, BX
-	SUBQ         $+24, SI
-	JMP          three14
-
-two15:
-	CMPQ SI, $+16
-	JL   done18
-
-tile17:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	VMOVUPD 64(R9)(BX*8), Z7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z8
-	VMOVUPD 64(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth19:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VFMADD231PD  Z1, Z3, Z5
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VFMADD231PD  Z1, Z3, Z7
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z8
-	VFMADD231PD  Z1, Z3, Z9
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z10
-	VFMADD231PD  Z1, Z3, Z11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth19
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	VMOVUPD      Z7, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	VMOVUPD      Z9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+16, BX
-	SUBQ         $+16, SI
-	CMPQ         SI, $+16
-	JGE          tile17
-
-done18:
-	CMPQ SI, $+8
-	JL   done21
-
-tile20:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth22:
-	VMOVUPD      (R9), Z0
-	VBROADCASTSD (R8), Z3
-	VFMADD231PD  Z0, Z3, Z4
-	VBROADCASTSD 8(R8), Z3
-	VFMADD231PD  Z0, Z3, Z5
-	VBROADCASTSD 16(R8), Z3
-	VFMADD231PD  Z0, Z3, Z6
-	VBROADCASTSD 24(R8), Z3
-	VFMADD231PD  Z0, Z3, Z7
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth22
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile20
-
-done21:
-	ADDQ $+4, DX
-	SUBQ $+4, DI
-	CMPQ DI, $+4
-	JGE  rows12
-
-done13:
-	VZEROUPPER
-	RET
-
-// func paddedSubTMulAVX512(m int, n int, k int, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)
-// Requires: AVX, AVX512F, CMOV
-TEXT ·paddedSubTMulAVX512(SB), NOSPLIT, $0-96
-	MOVQ aRow+40(FP), AX
-	SHLQ $0x03, AX
-	MOVQ bRow+56(FP), CX
-	SHLQ $0x03, CX
-	XORQ DX, DX
-	MOVQ m+0(FP), DI
-	CMPQ DI, $+8
-	JL   done2
-
-rows1:
-	LEAQ    8(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+7, SI
-	ANDQ    $-8, SI
-	XORQ    BX, BX
-
-three3:
-	CMPQ    SI, $+24
-	JL      two4
-	CMPQ    SI, $+32
-	JE      two4
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	VMOVUPD 128(R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	VMOVUPD 64(R9)(BX*8), Z8
-	VMOVUPD 128(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	VMOVUPD 128(R9)(BX*8), Z12
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z13
-	VMOVUPD 64(R9)(BX*8), Z14
-	VMOVUPD 128(R9)(BX*8), Z15
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z16
-	VMOVUPD 64(R9)(BX*8), Z17
-	VMOVUPD 128(R9)(BX*8), Z18
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z19
-	VMOVUPD 64(R9)(BX*8), Z20
-	VMOVUPD 128(R9)(BX*8), Z21
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z22
-	VMOVUPD 64(R9)(BX*8), Z23
-	VMOVUPD 128(R9)(BX*8), Z24
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z25
-	VMOVUPD 64(R9)(BX*8), Z26
-	VMOVUPD 128(R9)(BX*8), Z27
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth5:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VMOVUPD      128(R9), Z2
-	VBROADCASTSD (R8), Z3
-	VFNMADD231PD Z0, Z3, Z4
-	VFNMADD231PD Z1, Z3, Z5
-	VFNMADD231PD Z2, Z3, Z6
-	VBROADCASTSD 8(R8), Z3
-	VFNMADD231PD Z0, Z3, Z7
-	VFNMADD231PD Z1, Z3, Z8
-	VFNMADD231PD Z2, Z3, Z9
-	VBROADCASTSD 16(R8), Z3
-	VFNMADD231PD Z0, Z3, Z10
-	VFNMADD231PD Z1, Z3, Z11
-	VFNMADD231PD Z2, Z3, Z12
-	VBROADCASTSD 24(R8), Z3
-	VFNMADD231PD Z0, Z3, Z13
-	VFNMADD231PD Z1, Z3, Z14
-	VFNMADD231PD Z2, Z3, Z15
-	VBROADCASTSD 32(R8), Z3
-	VFNMADD231PD Z0, Z3, Z16
-	VFNMADD231PD Z1, Z3, Z17
-	VFNMADD231PD Z2, Z3, Z18
-	VBROADCASTSD 40(R8), Z3
-	VFNMADD231PD Z0, Z3, Z19
-	VFNMADD231PD Z1, Z3, Z20
-	VFNMADD231PD Z2, Z3, Z21
-	VBROADCASTSD 48(R8), Z3
-	VFNMADD231PD Z0, Z3, Z22
-	VFNMADD231PD Z1, Z3, Z23
-	VFNMADD231PD Z2, Z3, Z24
-	VBROADCASTSD 56(R8), Z3
-	VFNMADD231PD Z0, Z3, Z25
-	VFNMADD231PD Z1, Z3, Z26
-	VFNMADD231PD Z2, Z3, Z27
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth5
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	VMOVUPD      Z6, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	VMOVUPD      Z8, 64(R9)(BX*8)
-	VMOVUPD      Z9, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	VMOVUPD      Z12, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z13, (R9)(BX*8)
-	VMOVUPD      Z14, 64(R9)(BX*8)
-	VMOVUPD      Z15, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z16, (R9)(BX*8)
-	VMOVUPD      Z17, 64(R9)(BX*8)
-	VMOVUPD      Z18, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z19, (R9)(BX*8)
-	VMOVUPD      Z20, 64(R9)(BX*8)
-	VMOVUPD      Z21, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z22, (R9)(BX*8)
-	VMOVUPD      Z23, 64(R9)(BX*8)
-	VMOVUPD      Z24, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z25, (R9)(BX*8)
-	VMOVUPD      Z26, 64(R9)(BX*8)
-	VMOVUPD      Z27, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+24, BX
-	SUBQ         $+24, SI
-	JMP          three3
-
-two4:
-	CMPQ SI, $+16
-	JL   done7
-
-tile6:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	VMOVUPD 64(R9)(BX*8), Z7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z8
-	VMOVUPD 64(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z12
-	VMOVUPD 64(R9)(BX*8), Z13
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z14
-	VMOVUPD 64(R9)(BX*8), Z15
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z16
-	VMOVUPD 64(R9)(BX*8), Z17
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z18
-	VMOVUPD 64(R9)(BX*8), Z19
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth8:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VBROADCASTSD (R8), Z3
-	VFNMADD231PD Z0, Z3, Z4
-	VFNMADD231PD Z1, Z3, Z5
-	VBROADCASTSD 8(R8), Z3
-	VFNMADD231PD Z0, Z3, Z6
-	VFNMADD231PD Z1, Z3, Z7
-	VBROADCASTSD 16(R8), Z3
-	VFNMADD231PD Z0, Z3, Z8
-	VFNMADD231PD Z1, Z3, Z9
-	VBROADCASTSD 24(R8), Z3
-	VFNMADD231PD Z0, Z3, Z10
-	VFNMADD231PD Z1, Z3, Z11
-	VBROADCASTSD 32(R8), Z3
-	VFNMADD231PD Z0, Z3, Z12
-	VFNMADD231PD Z1, Z3, Z13
-	VBROADCASTSD 40(R8), Z3
-	VFNMADD231PD Z0, Z3, Z14
-	VFNMADD231PD Z1, Z3, Z15
-	VBROADCASTSD 48(R8), Z3
-	VFNMADD231PD Z0, Z3, Z16
-	VFNMADD231PD Z1, Z3, Z17
-	VBROADCASTSD 56(R8), Z3
-	VFNMADD231PD Z0, Z3, Z18
-	VFNMADD231PD Z1, Z3, Z19
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth8
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	VMOVUPD      Z7, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	VMOVUPD      Z9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z12, (R9)(BX*8)
-	VMOVUPD      Z13, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z14, (R9)(BX*8)
-	VMOVUPD      Z15, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z16, (R9)(BX*8)
-	VMOVUPD      Z17, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z18, (R9)(BX*8)
-	VMOVUPD      Z19, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+16, BX
-	SUBQ         $+16, SI
-	CMPQ         SI, $+16
-	JGE          tile6
-
-done7:
-	CMPQ SI, $+8
-	JL   done10
-
-tile9:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z8
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z11
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth11:
-	VMOVUPD      (R9), Z0
-	VBROADCASTSD (R8), Z3
-	VFNMADD231PD Z0, Z3, Z4
-	VBROADCASTSD 8(R8), Z3
-	VFNMADD231PD Z0, Z3, Z5
-	VBROADCASTSD 16(R8), Z3
-	VFNMADD231PD Z0, Z3, Z6
-	VBROADCASTSD 24(R8), Z3
-	VFNMADD231PD Z0, Z3, Z7
-	VBROADCASTSD 32(R8), Z3
-	VFNMADD231PD Z0, Z3, Z8
-	VBROADCASTSD 40(R8), Z3
-	VFNMADD231PD Z0, Z3, Z9
-	VBROADCASTSD 48(R8), Z3
-	VFNMADD231PD Z0, Z3, Z10
-	VBROADCASTSD 56(R8), Z3
-	VFNMADD231PD Z0, Z3, Z11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth11
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z9, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z11, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile9
-
-done10:
-	ADDQ $+8, DX
-	SUBQ $+8, DI
-	CMPQ DI, $+8
-	JGE  rows1
-
-done2:
-	CMPQ DI, $+4
-	JL   done13
-
-rows12:
-	LEAQ    4(DX), SI
-	CMPQ    SI, whole+24(FP)
-	CMOVQGT n+8(FP), SI
-	ADDQ    $+7, SI
-	ANDQ    $-8, SI
-	XORQ    BX, BX
-
-three14:
-	CMPQ    SI, $+24
-	JL      two15
-	CMPQ    SI, $+32
-	JE      two15
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	VMOVUPD 128(R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	VMOVUPD 64(R9)(BX*8), Z8
-	VMOVUPD 128(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	VMOVUPD 128(R9)(BX*8), Z12
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z13
-	VMOVUPD 64(R9)(BX*8), Z14
-	VMOVUPD 128(R9)(BX*8), Z15
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth16:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VMOVUPD      128(R9), Z2
-	VBROADCASTSD (R8), Z3
-	VFNMADD231PD Z0, Z3, Z4
-	VFNMADD231PD Z1, Z3, Z5
-	VFNMADD231PD Z2, Z3, Z6
-	VBROADCASTSD 8(R8), Z3
-	VFNMADD231PD Z0, Z3, Z7
-	VFNMADD231PD Z1, Z3, Z8
-	VFNMADD231PD Z2, Z3, Z9
-	VBROADCASTSD 16(R8), Z3
-	VFNMADD231PD Z0, Z3, Z10
-	VFNMADD231PD Z1, Z3, Z11
-	VFNMADD231PD Z2, Z3, Z12
-	VBROADCASTSD 24(R8), Z3
-	VFNMADD231PD Z0, Z3, Z13
-	VFNMADD231PD Z1, Z3, Z14
-	VFNMADD231PD Z2, Z3, Z15
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth16
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	VMOVUPD      Z6, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	VMOVUPD      Z8, 64(R9)(BX*8)
-	VMOVUPD      Z9, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	VMOVUPD      Z12, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z13, (R9)(BX*8)
-	VMOVUPD      Z14, 64(R9)(BX*8)
-	VMOVUPD      Z15, 128(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+24, BX
-	SUBQ         $+24, SI
-	JMP          three14
-
-two15:
-	CMPQ SI, $+16
-	JL   done18
-
-tile17:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	VMOVUPD 64(R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	VMOVUPD 64(R9)(BX*8), Z7
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z8
-	VMOVUPD 64(R9)(BX*8), Z9
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z10
-	VMOVUPD 64(R9)(BX*8), Z11
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth19:
-	VMOVUPD      (R9), Z0
-	VMOVUPD      64(R9), Z1
-	VBROADCASTSD (R8), Z3
-	VFNMADD231PD Z0, Z3, Z4
-	VFNMADD231PD Z1, Z3, Z5
-	VBROADCASTSD 8(R8), Z3
-	VFNMADD231PD Z0, Z3, Z6
-	VFNMADD231PD Z1, Z3, Z7
-	VBROADCASTSD 16(R8), Z3
-	VFNMADD231PD Z0, Z3, Z8
-	VFNMADD231PD Z1, Z3, Z9
-	VBROADCASTSD 24(R8), Z3
-	VFNMADD231PD Z0, Z3, Z10
-	VFNMADD231PD Z1, Z3, Z11
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth19
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	VMOVUPD      Z5, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	VMOVUPD      Z7, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z8, (R9)(BX*8)
-	VMOVUPD      Z9, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z10, (R9)(BX*8)
-	VMOVUPD      Z11, 64(R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+16, BX
-	SUBQ         $+16, SI
-	CMPQ         SI, $+16
-	JGE          tile17
-
-done18:
-	CMPQ SI, $+8
-	JL   done21
-
-tile20:
-	MOVQ    dRow+72(FP), R8
-	SHLQ    $0x03, R8
-	MOVQ    DX, R9
-	IMULQ   R8, R9
-	ADDQ    d+64(FP), R9
-	VMOVUPD (R9)(BX*8), Z4
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z5
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z6
-	ADDQ    R8, R9
-	VMOVUPD (R9)(BX*8), Z7
-	ADDQ    R8, R9
-	MOVQ    a+32(FP), R8
-	MOVQ    b+48(FP), R9
-	LEAQ    (R8)(DX*8), R8
-	LEAQ    (R9)(BX*8), R9
-	MOVQ    k+16(FP), R10
-
-depth22:
-	VMOVUPD      (R9), Z0
-	VBROADCASTSD (R8), Z3
-	VFNMADD231PD Z0, Z3, Z4
-	VBROADCASTSD 8(R8), Z3
-	VFNMADD231PD Z0, Z3, Z5
-	VBROADCASTSD 16(R8), Z3
-	VFNMADD231PD Z0, Z3, Z6
-	VBROADCASTSD 24(R8), Z3
-	VFNMADD231PD Z0, Z3, Z7
-	ADDQ         AX, R8
-	ADDQ         CX, R9
-	DECQ         R10
-	JNZ          depth22
-	MOVQ         cRow+88(FP), R8
-	SHLQ         $0x03, R8
-	MOVQ         DX, R9
-	IMULQ        R8, R9
-	ADDQ         c+80(FP), R9
-	VMOVUPD      Z4, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z5, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z6, (R9)(BX*8)
-	ADDQ         R8, R9
-	VMOVUPD      Z7, (R9)(BX*8)
-	ADDQ         R8, R9
-	ADDQ         $+8, BX
-	SUBQ         $+8, SI
-	CMPQ         SI, $+8
-	JGE          tile20
-
-done21:
-	ADDQ $+4, DX
-	SUBQ $+4, DI
-	CMPQ DI, $+4
-	JGE  rows12
-
-done13:
-	VZEROUPPER
-	RET
-
-// func reduceRowsAVX512(m int, n int, first int, a *float64, aRow int) float64
-// Requires: AVX, AVX512F
-TEXT ·reduceRowsAVX512(SB), NOSPLIT, $0-48
-	MOVQ   n+8(FP), AX
-	MOVQ   first+16(FP), CX
-	MOVQ   aRow+32(FP), DX
-	SHLQ   $0x03, DX
-	MOVQ   a+24(FP), BX
-	MOVQ   $0x3ff0000000000000, SI
-	VMOVQ  SI, X2
-	VMOVSD (BX)(CX*8), X3
-	MOVQ   m+0(FP), SI
-
-pivot1:
-	VMINSD       (BX)(CX*8), X3, X3
-	VDIVSD       (BX)(CX*8), X2, X0
-	VBROADCASTSD X0, Z0
-	XORQ         DI, DI
+// func packDynamicsAVX2(n int, m int, a *float64, aRow int, c *float64, b *float64, bRow int, f *float64, fRow int)
+// Requires: AVX
+TEXT ·packDynamicsAVX2(SB), NOSPLIT, $0-72
+	MOVQ n+0(FP), AX
+	MOVQ m+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ aRow+24(FP), BX
+	SHLQ $0x03, BX
+	MOVQ c+32(FP), SI
+	MOVQ b+40(FP), DI
+	MOVQ bRow+48(FP), R8
+	SHLQ $0x03, R8
+	MOVQ f+56(FP), R9
+	MOVQ fRow+64(FP), R10
+	SHLQ $0x03, R10
+	MOVQ AX, R11
+
+row1:
+	XORQ R12, R12
+	MOVQ AX, R13
+	ANDQ $-4, R13
+	CMPQ R12, R13
+	JGE  tail3
 
 vector2:
-	VMULPD  (BX)(DI*8), Z0, Z1
-	VMOVUPD Z1, (BX)(DI*8)
-	ADDQ    $+8, DI
-	CMPQ    DI, AX
+	VMOVUPD (DX)(R12*8), Y0
+	VMOVUPD Y0, (R9)(R12*8)
+	ADDQ    $+4, R12
+	CMPQ    R12, R13
 	JL      vector2
-	MOVQ    a+24(FP), DI
-	MOVQ    m+0(FP), R8
+	CMPQ    R12, AX
+	JE      swept4
 
-row3:
-	CMPQ         DI, BX
-	JE           next4
-	VBROADCASTSD (DI)(CX*8), Z0
-	XORQ         R9, R9
+tail3:
+	TESTQ   $+2, AX
+	JZ      skip5
+	VMOVUPD (DX)(R12*8), X0
+	VMOVUPD X0, (R9)(R12*8)
+	ADDQ    $+2, R12
 
-vector5:
-	VMOVUPD      (DI)(R9*8), Z1
-	VFNMADD231PD (BX)(R9*8), Z0, Z1
-	VMOVUPD      Z1, (DI)(R9*8)
-	ADDQ         $+8, R9
-	CMPQ         R9, AX
-	JL           vector5
+skip5:
+	TESTQ  $+1, AX
+	JZ     skip6
+	VMOVSD (DX)(R12*8), X0
+	VMOVSD X0, (R9)(R12*8)
+	ADDQ   $+1, R12
 
-next4:
-	ADDQ   DX, DI
-	DECQ   R8
-	JNZ    row3
-	ADDQ   DX, BX
-	INCQ   CX
-	DECQ   SI
-	JNZ    pivot1
-	VMOVSD X3, ret+40(FP)
+skip6:
+swept4:
+	VMOVSD (SI), X0
+	VMOVSD X0, (R9)(AX*8)
+	LEAQ   8(R9)(AX*8), R12
+	XORQ   R13, R13
+	MOVQ   CX, R14
+	ANDQ   $-4, R14
+	CMPQ   R13, R14
+	JGE    tail8
+
+vector7:
+	VMOVUPD (DI)(R13*8), Y0
+	VMOVUPD Y0, (R12)(R13*8)
+	ADDQ    $+4, R13
+	CMPQ    R13, R14
+	JL      vector7
+	CMPQ    R13, CX
+	JE      swept9
+
+tail8:
+	TESTQ   $+2, CX
+	JZ      skip10
+	VMOVUPD (DI)(R13*8), X0
+	VMOVUPD X0, (R12)(R13*8)
+	ADDQ    $+2, R13
+
+skip10:
+	TESTQ  $+1, CX
+	JZ     skip11
+	VMOVSD (DI)(R13*8), X0
+	VMOVSD X0, (R12)(R13*8)
+	ADDQ   $+1, R13
+
+skip11:
+swept9:
+	ADDQ BX, DX
+	ADDQ $+8, SI
+	ADDQ R8, DI
+	ADDQ R10, R9
+	DECQ R11
+	JNZ  row1
+	VZEROUPPER
+	RET
+
+// func packWeightsAVX2(n int, m int, q *float64, qRow int, cross *float64, crossRow int, r *float64, rRow int, qLinear *float64, rLinear *float64, w *float64, wRow int) int
+// Requires: AVX, CMOV
+TEXT ·packWeightsAVX2(SB), NOSPLIT, $0-104
+	MOVQ   w+80(FP), AX
+	MOVQ   wRow+88(FP), CX
+	SHLQ   $0x03, CX
+	VXORPD Y7, Y7, Y7
+	MOVQ   q+16(FP), DX
+	MOVQ   qRow+24(FP), BX
+	SHLQ   $0x03, BX
+	CMPQ   n+0(FP), $+4
+	JL     narrow1
+	MOVQ   n+0(FP), SI
+	SUBQ   $+4, SI
+	XORQ   DI, DI
+
+block3:
+	XORQ R8, R8
+
+block5:
+	MOVQ        R8, R9
+	IMULQ       BX, R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(DI*8), R9
+	LEAQ        (BX)(BX*2), R10
+	VMOVUPD     (R9), X4
+	VINSERTF128 $0x01, (R9)(BX*2), Y4, Y4
+	VMOVUPD     (R9)(BX*1), X5
+	VINSERTF128 $0x01, (R9)(R10*1), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y0
+	VUNPCKHPD   Y5, Y4, Y1
+	VMOVUPD     16(R9), X4
+	VINSERTF128 $0x01, 16(R9)(BX*2), Y4, Y4
+	VMOVUPD     16(R9)(BX*1), X5
+	VINSERTF128 $0x01, 16(R9)(R10*1), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y2
+	VUNPCKHPD   Y5, Y4, Y3
+	MOVQ        DI, R9
+	IMULQ       BX, R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(R8*8), R9
+	LEAQ        (BX)(BX*2), R10
+	MOVQ        DI, R11
+	IMULQ       CX, R11
+	ADDQ        AX, R11
+	LEAQ        (R11)(R8*8), R11
+	LEAQ        (CX)(CX*2), R12
+	VMOVUPD     (R9), Y6
+	VMOVUPD     Y6, (R11)
+	VXORPD      Y6, Y0, Y0
+	VORPD       Y0, Y7, Y7
+	VMOVUPD     (R9)(BX*1), Y6
+	VMOVUPD     Y6, (R11)(CX*1)
+	VXORPD      Y6, Y1, Y1
+	VORPD       Y1, Y7, Y7
+	VMOVUPD     (R9)(BX*2), Y6
+	VMOVUPD     Y6, (R11)(CX*2)
+	VXORPD      Y6, Y2, Y2
+	VORPD       Y2, Y7, Y7
+	VMOVUPD     (R9)(R10*1), Y6
+	VMOVUPD     Y6, (R11)(R12*1)
+	VXORPD      Y6, Y3, Y3
+	VORPD       Y3, Y7, Y7
+	CMPQ        R8, DI
+	JGE         done6
+	ADDQ        $+4, R8
+	CMPQ        R8, DI
+	CMOVQGT     DI, R8
+	JMP         block5
+
+done6:
+	CMPQ    DI, SI
+	JGE     done4
+	ADDQ    $+4, DI
+	CMPQ    DI, SI
+	CMOVQGT SI, DI
+	JMP     block3
+
+done4:
+	JMP covered2
+
+narrow1:
+	MOVQ n+0(FP), SI
+	SUBQ $+1, SI
+	XORQ DI, DI
+
+block7:
+	XORQ R8, R8
+
+block9:
+	MOVQ   R8, R9
+	IMULQ  BX, R9
+	ADDQ   DX, R9
+	VMOVSD (R9)(DI*8), X0
+	MOVQ   DI, R9
+	IMULQ  BX, R9
+	ADDQ   DX, R9
+	MOVQ   DI, R10
+	IMULQ  CX, R10
+	ADDQ   AX, R10
+	VMOVSD (R9)(R8*8), X6
+	VMOVSD X6, (R10)(R8*8)
+	VXORPD Y6, Y0, Y0
+	VORPD  Y0, Y7, Y7
+	CMPQ   R8, DI
+	JGE    done10
+	ADDQ   $+1, R8
+	JMP    block9
+
+done10:
+	CMPQ DI, SI
+	JGE  done8
+	ADDQ $+1, DI
+	JMP  block7
+
+done8:
+covered2:
+	MOVQ  n+0(FP), DX
+	MOVQ  DX, BX
+	IMULQ CX, BX
+	ADDQ  BX, AX
+	MOVQ  qLinear+64(FP), BX
+	XORQ  SI, SI
+	MOVQ  DX, DI
+	ANDQ  $-4, DI
+	CMPQ  SI, DI
+	JGE   tail12
+
+vector11:
+	VMOVUPD (BX)(SI*8), Y0
+	VMOVUPD Y0, (AX)(SI*8)
+	ADDQ    $+4, SI
+	CMPQ    SI, DI
+	JL      vector11
+	CMPQ    SI, DX
+	JE      swept13
+
+tail12:
+	TESTQ   $+2, DX
+	JZ      skip14
+	VMOVUPD (BX)(SI*8), X0
+	VMOVUPD X0, (AX)(SI*8)
+	ADDQ    $+2, SI
+
+skip14:
+	TESTQ  $+1, DX
+	JZ     skip15
+	VMOVSD (BX)(SI*8), X0
+	VMOVSD X0, (AX)(SI*8)
+	ADDQ   $+1, SI
+
+skip15:
+swept13:
+	MOVQ $+0, (AX)(DX*8)
+	ADDQ CX, AX
+	MOVQ cross+32(FP), DX
+	MOVQ crossRow+40(FP), BX
+	SHLQ $0x03, BX
+	CMPQ m+8(FP), $+4
+	JL   narrow16
+	CMPQ n+0(FP), $+4
+	JL   narrow16
+	MOVQ m+8(FP), SI
+	SUBQ $+4, SI
+	XORQ DI, DI
+
+block18:
+	MOVQ n+0(FP), R8
+	SUBQ $+4, R8
+	XORQ R9, R9
+
+block20:
+	MOVQ        R9, R10
+	IMULQ       BX, R10
+	ADDQ        DX, R10
+	LEAQ        (R10)(DI*8), R10
+	LEAQ        (BX)(BX*2), R11
+	VMOVUPD     (R10), X4
+	VINSERTF128 $0x01, (R10)(BX*2), Y4, Y4
+	VMOVUPD     (R10)(BX*1), X5
+	VINSERTF128 $0x01, (R10)(R11*1), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y0
+	VUNPCKHPD   Y5, Y4, Y1
+	VMOVUPD     16(R10), X4
+	VINSERTF128 $0x01, 16(R10)(BX*2), Y4, Y4
+	VMOVUPD     16(R10)(BX*1), X5
+	VINSERTF128 $0x01, 16(R10)(R11*1), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y2
+	VUNPCKHPD   Y5, Y4, Y3
+	MOVQ        DI, R10
+	IMULQ       CX, R10
+	ADDQ        AX, R10
+	LEAQ        (R10)(R9*8), R10
+	LEAQ        (CX)(CX*2), R11
+	VMOVUPD     Y0, (R10)
+	VMOVUPD     Y1, (R10)(CX*1)
+	VMOVUPD     Y2, (R10)(CX*2)
+	VMOVUPD     Y3, (R10)(R11*1)
+	CMPQ        R9, R8
+	JGE         done21
+	ADDQ        $+4, R9
+	CMPQ        R9, R8
+	CMOVQGT     R8, R9
+	JMP         block20
+
+done21:
+	CMPQ    DI, SI
+	JGE     done19
+	ADDQ    $+4, DI
+	CMPQ    DI, SI
+	CMOVQGT SI, DI
+	JMP     block18
+
+done19:
+	JMP covered17
+
+narrow16:
+	MOVQ m+8(FP), SI
+	SUBQ $+1, SI
+	XORQ DI, DI
+
+block22:
+	MOVQ n+0(FP), R8
+	SUBQ $+1, R8
+	XORQ R9, R9
+
+block24:
+	MOVQ   R9, R10
+	IMULQ  BX, R10
+	ADDQ   DX, R10
+	VMOVSD (R10)(DI*8), X0
+	MOVQ   DI, R10
+	IMULQ  CX, R10
+	ADDQ   AX, R10
+	VMOVSD X0, (R10)(R9*8)
+	CMPQ   R9, R8
+	JGE    done25
+	ADDQ   $+1, R9
+	JMP    block24
+
+done25:
+	CMPQ DI, SI
+	JGE  done23
+	ADDQ $+1, DI
+	JMP  block22
+
+done23:
+covered17:
+	MOVQ n+0(FP), DX
+	LEAQ (AX)(DX*8), AX
+	MOVQ m+8(FP), DX
+	MOVQ rLinear+72(FP), BX
+	MOVQ AX, SI
+
+column26:
+	VMOVSD (BX), X0
+	VMOVSD X0, (SI)
+	ADDQ   $+8, BX
+	ADDQ   CX, SI
+	DECQ   DX
+	JNZ    column26
+	ADDQ   $+8, AX
+	MOVQ   r+48(FP), DX
+	MOVQ   rRow+56(FP), BX
+	SHLQ   $0x03, BX
+	CMPQ   m+8(FP), $+4
+	JL     narrow27
+	MOVQ   m+8(FP), SI
+	SUBQ   $+4, SI
+	XORQ   DI, DI
+
+block29:
+	XORQ R8, R8
+
+block31:
+	MOVQ        R8, R9
+	IMULQ       BX, R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(DI*8), R9
+	LEAQ        (BX)(BX*2), R10
+	VMOVUPD     (R9), X4
+	VINSERTF128 $0x01, (R9)(BX*2), Y4, Y4
+	VMOVUPD     (R9)(BX*1), X5
+	VINSERTF128 $0x01, (R9)(R10*1), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y0
+	VUNPCKHPD   Y5, Y4, Y1
+	VMOVUPD     16(R9), X4
+	VINSERTF128 $0x01, 16(R9)(BX*2), Y4, Y4
+	VMOVUPD     16(R9)(BX*1), X5
+	VINSERTF128 $0x01, 16(R9)(R10*1), Y5, Y5
+	VUNPCKLPD   Y5, Y4, Y2
+	VUNPCKHPD   Y5, Y4, Y3
+	MOVQ        DI, R9
+	IMULQ       BX, R9
+	ADDQ        DX, R9
+	LEAQ        (R9)(R8*8), R9
+	LEAQ        (BX)(BX*2), R10
+	MOVQ        DI, R11
+	IMULQ       CX, R11
+	ADDQ        AX, R11
+	LEAQ        (R11)(R8*8), R11
+	LEAQ        (CX)(CX*2), R12
+	VMOVUPD     (R9), Y6
+	VMOVUPD     Y6, (R11)
+	VXORPD      Y6, Y0, Y0
+	VORPD       Y0, Y7, Y7
+	VMOVUPD     (R9)(BX*1), Y6
+	VMOVUPD     Y6, (R11)(CX*1)
+	VXORPD      Y6, Y1, Y1
+	VORPD       Y1, Y7, Y7
+	VMOVUPD     (R9)(BX*2), Y6
+	VMOVUPD     Y6, (R11)(CX*2)
+	VXORPD      Y6, Y2, Y2
+	VORPD       Y2, Y7, Y7
+	VMOVUPD     (R9)(R10*1), Y6
+	VMOVUPD     Y6, (R11)(R12*1)
+	VXORPD      Y6, Y3, Y3
+	VORPD       Y3, Y7, Y7
+	CMPQ        R8, DI
+	JGE         done32
+	ADDQ        $+4, R8
+	CMPQ        R8, DI
+	CMOVQGT     DI, R8
+	JMP         block31
+
+done32:
+	CMPQ    DI, SI
+	JGE     done30
+	ADDQ    $+4, DI
+	CMPQ    DI, SI
+	CMOVQGT SI, DI
+	JMP     block29
+
+done30:
+	JMP covered28
+
+narrow27:
+	MOVQ m+8(FP), SI
+	SUBQ $+1, SI
+	XORQ DI, DI
+
+block33:
+	XORQ R8, R8
+
+block35:
+	MOVQ   R8, R9
+	IMULQ  BX, R9
+	ADDQ   DX, R9
+	VMOVSD (R9)(DI*8), X0
+	MOVQ   DI, R9
+	IMULQ  BX, R9
+	ADDQ   DX, R9
+	MOVQ   DI, R10
+	IMULQ  CX, R10
+	ADDQ   AX, R10
+	VMOVSD (R9)(R8*8), X6
+	VMOVSD X6, (R10)(R8*8)
+	VXORPD Y6, Y0, Y0
+	VORPD  Y0, Y7, Y7
+	CMPQ   R8, DI
+	JGE    done36
+	ADDQ   $+1, R8
+	JMP    block35
+
+done36:
+	CMPQ DI, SI
+	JGE  done34
+	ADDQ $+1, DI
+	JMP  block33
+
+done34:
+covered28:
+	MOVQ m+8(FP), SI
+	MOVQ SI, DI
+
+row37:
+	XORQ R8, R8
+	MOVQ SI, R9
+	ANDQ $-4, R9
+	CMPQ R8, R9
+	JGE  tail39
+
+vector38:
+	VMOVUPD (DX)(R8*8), Y0
+	VMOVUPD Y0, (AX)(R8*8)
+	ADDQ    $+4, R8
+	CMPQ    R8, R9
+	JL      vector38
+	CMPQ    R8, SI
+	JE      swept40
+
+tail39:
+	TESTQ   $+2, SI
+	JZ      skip41
+	VMOVUPD (DX)(R8*8), X0
+	VMOVUPD X0, (AX)(R8*8)
+	ADDQ    $+2, R8
+
+skip41:
+	TESTQ  $+1, SI
+	JZ     skip42
+	VMOVSD (DX)(R8*8), X0
+	VMOVSD X0, (AX)(R8*8)
+	ADDQ   $+1, R8
+
+skip42:
+swept40:
+	ADDQ   BX, DX
+	ADDQ   CX, AX
+	DECQ   DI
+	JNZ    row37
+	XORQ   AX, AX
+	VPTEST Y7, Y7
+	SETNE  AL
+	MOVQ   AX, ret+96(FP)
 	VZEROUPPER
 	RET
 

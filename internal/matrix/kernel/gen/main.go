@@ -56,12 +56,11 @@ var files = map[string]func(){
 		smallProgram(avx512)
 	},
 	"padded": func() {
-		for _, set := range []isa{avx2, avx512} {
-			paddedTMul(set, "paddedTMul", 0)
-			paddedTMul(set, "paddedAddTMul", 1)
-			paddedTMul(set, "paddedSubTMul", -1)
-			reduceRows(set)
-		}
+		paddedProduct(avx2)
+		paddedProduct(avx512)
+		negatedInverse()
+		packDynamics()
+		packWeights()
 		mirrorLower()
 		asymmetry()
 	},

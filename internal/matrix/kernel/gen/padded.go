@@ -1,38 +1,79 @@
 package main
 
 import (
+	"math"
+
 	asm "github.com/mmcloughlin/avo/build"
 	op "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
-const paddedSignature = "func(m, n, k, whole int, a *float64, aRow int, b *float64, bRow int, d *float64, dRow int, c *float64, cRow int)"
+// The compiler checks this structure against kernel.paddedShape.
+const paddedSignature = "func(shape *struct{ rows, cols, depth, whole, aRow, bRow, dRow, cRow int }, a, b, d, c *float64)"
 
-// paddedProduct emits C = D + sign·AᵀB, or with the sign 0 C = AᵀB, for m rows in fours and n columns in whole vectors.
-// A block of rows that ends by row whole stops at the diagonal.
-type paddedProduct struct {
-	set        isa
-	sign       int
-	aRow, bRow reg.Register
+// paddedTiles emits C = D + AᵀB, for columns in whole vectors. A block of rows that ends by row whole stops at the diagonal.
+type paddedTiles struct {
+	w                 width
+	shape, aRow, bRow reg.Register
 	// row and column are those of the present tile, and left counts the columns that its rows still need.
 	row, column, left reg.Register
 }
 
-func paddedTMul(set isa, name string, sign int) {
-	routine(name+set.name, paddedSignature)
-	p := paddedProduct{set: set, sign: sign, aRow: stride("aRow"), bRow: stride("bRow"), row: zeroed(), column: asm.GP64(), left: asm.GP64()}
-	rows := param("m")
-	for height := int(set.wide); height >= 4; height /= 2 {
-		consume("rows", rows, height, func() { p.rowBlock(height) })
+// field returns the place of one of the shape's numbers.
+func (p paddedTiles) field(name string) op.Mem {
+	b, err := asm.Param("shape").Dereference(p.shape).Field(name).Resolve()
+	if err != nil {
+		panic(err)
 	}
+	return b.Addr
+}
+
+func (p paddedTiles) load(name string) reg.Register {
+	r := asm.GP64()
+	asm.MOVQ(p.field(name), r)
+	return r
+}
+
+func (p paddedTiles) stride(name string) reg.Register {
+	r := p.load(name)
+	asm.SHLQ(op.Imm(3), r)
+	return r
+}
+
+func paddedProduct(set isa) {
+	routine("paddedProduct"+set.name, paddedSignature)
+	p := paddedTiles{w: set.wide, shape: param("shape"), row: zeroed(), column: asm.GP64(), left: asm.GP64()}
+	p.aRow, p.bRow = p.stride("aRow"), p.stride("bRow")
+	// A block has as many rows as a vector has lanes. The last takes what is left, which with 32 registers may be one more.
+	usual, tallest := int(set.wide), int(set.wide)
+	if set == avx512 {
+		tallest++
+	}
+	var heights []int
+	for height := 1; height <= tallest; height++ {
+		heights = append(heights, height)
+	}
+
+	nextBlock, done := label("block"), label("done")
+	place(nextBlock)
+	height := p.load("rows")
+	asm.SUBQ(p.row, height)
+	asm.JZ(done)
+	asm.CMPQ(height, imm(tallest))
+	asm.CMOVQGT(constant(usual), height)
+	branch(height, heights, func(height int) {
+		p.rowBlock(height)
+		asm.JMP(nextBlock)
+	})
+	place(done)
 	finish()
 }
 
-func (p paddedProduct) rowBlock(height int) {
-	lanes := int(p.set.wide)
+func (p paddedTiles) rowBlock(height int) {
+	lanes := int(p.w)
 	asm.LEAQ(at(p.row).Offset(height), p.left)
-	asm.CMPQ(p.left, paramAddr("whole"))
-	asm.CMOVQGT(paramAddr("n"), p.left)
+	asm.CMPQ(p.left, p.field("whole"))
+	asm.CMOVQGT(p.field("cols"), p.left)
 	asm.ADDQ(imm(lanes-1), p.left)
 	asm.ANDQ(imm(-lanes), p.left)
 	asm.XORQ(p.column, p.column)
@@ -55,47 +96,37 @@ func (p paddedProduct) rowBlock(height int) {
 }
 
 // eachSum emits body for each vector of the present tile in the matrix with a name.
-func (p paddedProduct) eachSum(name string, height, vectors int, body func(place op.Mem, sum reg.VecPhysical)) {
-	step, address := stride(name+"Row"), clone(p.row)
+func (p paddedTiles) eachSum(name string, height, vectors int, body func(place op.Mem, sum reg.VecPhysical)) {
+	step, address := p.stride(name+"Row"), clone(p.row)
 	asm.IMULQ(step, address)
 	asm.ADDQ(paramAddr(name), address)
 	for i := range height {
-		for j := range vectors {
-			body(element(address, p.column).Offset(j*p.set.wide.bytes()), p.sum(i, j, vectors))
+		if i > 0 {
+			asm.ADDQ(step, address)
 		}
-		asm.ADDQ(step, address)
+		for j := range vectors {
+			body(element(address, p.column).Offset(j*p.w.bytes()), p.sum(i, j, vectors))
+		}
 	}
 }
 
 // sum returns the register of a vector of the tile. Registers 0 to 2 hold a row of B, and 3 an element of A.
-func (p paddedProduct) sum(i, j, vectors int) reg.VecPhysical {
-	return p.set.wide.reg(4 + i*vectors + j)
-}
+func (p paddedTiles) sum(i, j, vectors int) reg.VecPhysical { return p.w.reg(4 + i*vectors + j) }
 
-func (p paddedProduct) tile(height, vectors int) {
-	w := p.set.wide
-	if p.sign == 0 {
-		for i := range height * vectors {
-			w.zero(4 + i)
-		}
-	} else {
-		p.eachSum("d", height, vectors, func(from op.Mem, sum reg.VecPhysical) { w.move(from, sum) })
-	}
-	accumulate := w.mulAdd
-	if p.sign < 0 {
-		accumulate = w.mulSub
-	}
+func (p paddedTiles) tile(height, vectors int) {
+	w := p.w
+	p.eachSum("d", height, vectors, func(from op.Mem, sum reg.VecPhysical) { w.move(from, sum) })
 	a, b := param("a"), param("b")
 	asm.LEAQ(element(a, p.row), a)
 	asm.LEAQ(element(b, p.column), b)
-	repeat("depth", param("k"), func() {
+	repeat("depth", p.load("depth"), func() {
 		for j := range vectors {
 			w.move(at(b).Offset(j*w.bytes()), w.reg(j))
 		}
 		for i := range height {
 			asm.VBROADCASTSD(at(a).Offset(8*i), w.reg(3))
 			for j := range vectors {
-				accumulate(w.reg(j), w.reg(3), p.sum(i, j, vectors))
+				w.mulAdd(w.reg(j), w.reg(3), p.sum(i, j, vectors))
 			}
 		}
 		asm.ADDQ(p.aRow, a)
@@ -105,114 +136,77 @@ func (p paddedProduct) tile(height, vectors int) {
 	asm.ADDQ(imm(vectors*int(w)), p.column)
 }
 
-// reduceRows emits Gauss–Jordan elimination on m rows of n elements in whole vectors, whose pivots begin in column first. It returns the least pivot.
-func reduceRows(set isa) {
-	routine("reduceRows"+set.name, "func(m, n, first int, a *float64, aRow int) float64")
-	const factor, term, one, least = 0, 1, 2, 3
-	w, scalar := set.wide, width(1)
-	n, first, step := param("n"), param("first"), stride("aRow")
-	pivotRow, bits := param("a"), asm.GP64()
-	asm.MOVQ(op.U64(0x3ff0000000000000), bits)
-	asm.VMOVQ(bits, scalar.reg(one))
-	asm.VMOVSD(element(pivotRow, first), scalar.reg(least))
-	alongRow := func(body func(j reg.Register)) {
-		j, top := zeroed(), label("vector")
+// negatedInverse emits the sweep operator, in strips of four columns. For the pivot p in column j, the pivot's
+// row has −1 in that column and is divided by p. Each other row has 0 there, and loses its old element times the pivot's row.
+func negatedInverse() {
+	routine("negatedInverseAVX2", "func(m int, a *float64, aRow int, kept, x *float64, xRow int) float64")
+	const pivot, scaled, factor, value, lane, minusOne, least = 0, 1, 2, 3, 4, 5, 6
+	w, y := avx2.wide, avx2.wide.reg
+	m, step := param("m"), stride("xRow")
+	eachStrip := func(body func(first reg.Register)) {
+		first, top := zeroed(), label("strip")
 		place(top)
-		body(j)
-		asm.ADDQ(imm(int(w)), j)
-		asm.CMPQ(j, n)
+		body(first)
+		asm.ADDQ(imm(int(w)), first)
+		asm.CMPQ(first, m)
 		asm.JL(top)
 	}
-	repeat("pivot", param("m"), func() {
-		asm.VMINSD(element(pivotRow, first), scalar.reg(least), scalar.reg(least))
-		asm.VDIVSD(element(pivotRow, first), scalar.reg(one), scalar.reg(factor))
-		asm.VBROADCASTSD(scalar.reg(factor), w.reg(factor))
-		alongRow(func(j reg.Register) {
-			w.mul(element(pivotRow, j), w.reg(factor), w.reg(term))
-			w.move(w.reg(term), element(pivotRow, j))
+
+	a, aRow, kept, x := param("a"), stride("aRow"), param("kept"), param("x")
+	asm.VMOVSD(at(a), width(1).reg(least))
+	repeat("copy", clone(m), func() {
+		eachStrip(func(first reg.Register) {
+			w.move(element(a, first), y(value))
+			w.move(y(value), element(kept, first))
+			w.move(y(value), element(x, first))
 		})
-		row := param("a")
-		repeat("row", param("m"), func() {
-			next := label("next")
-			asm.CMPQ(row, pivotRow)
-			asm.JE(next)
-			asm.VBROADCASTSD(element(row, first), w.reg(factor))
-			alongRow(func(j reg.Register) {
-				w.move(element(row, j), w.reg(term))
-				w.mulSub(element(pivotRow, j), w.reg(factor), w.reg(term))
-				w.move(w.reg(term), element(row, j))
-			})
-			place(next)
+		asm.ADDQ(aRow, a)
+		asm.ADDQ(step, kept)
+		asm.ADDQ(step, x)
+	})
+
+	broadcastBits(w, minusOne, math.Float64bits(-1))
+	asm.VMOVQ(constant(-1), width(1).reg(lane)) // It marks column j within its strip.
+	j, pivotRow := zeroed(), param("x")
+	update := func(first reg.Register, holdsPivot bool) {
+		w.move(element(pivotRow, first), y(scaled))
+		if holdsPivot {
+			asm.VBLENDVPD(y(lane), y(minusOne), y(scaled), y(scaled))
+		}
+		asm.VDIVPD(y(pivot), y(scaled), y(scaled))
+		row := param("x")
+		repeat("row", clone(m), func() {
+			asm.VBROADCASTSD(element(row, j), y(factor))
+			if holdsPivot {
+				asm.VANDNPD(element(row, first), y(lane), y(value))
+			} else {
+				w.move(element(row, first), y(value))
+			}
+			w.mulSub(y(scaled), y(factor), y(value))
+			w.move(y(value), element(row, first))
 			asm.ADDQ(step, row)
 		})
-		asm.ADDQ(step, pivotRow)
-		asm.INCQ(first)
-	})
-	asm.VMOVSD(scalar.reg(least), resultAddr())
-	finish()
-}
-
-// lowerBlocks walks the blocks of four on and below the diagonal of a square matrix. It loads the transpose
-// of each into registers 0 to 3, and emits body for the place of its mirror image.
-func lowerBlocks(body func(row func(i int) op.Mem, onDiagonal bool)) {
-	const scratch = 4
-	left, corner, step := param("n"), param("a"), stride("aRow")
-	step3 := triple(step)
-	y, x := width(4).reg, width(2).reg
-	turn := func(from, to reg.Register, onDiagonal bool) {
-		for half := range 2 {
-			for i := range 2 {
-				asm.VMOVUPD(rowAddr(from, step, step3, i).Offset(16*half), x(scratch+i))
-				asm.VINSERTF128(op.Imm(1), rowAddr(from, step, step3, i+2).Offset(16*half), y(scratch+i), y(scratch+i))
-			}
-			asm.VUNPCKLPD(y(scratch+1), y(scratch), y(2*half))
-			asm.VUNPCKHPD(y(scratch+1), y(scratch), y(2*half+1))
-		}
-		body(func(i int) op.Mem { return rowAddr(to, step, step3, i) }, onDiagonal)
+		w.move(y(scaled), element(pivotRow, first))
 	}
-	consume("diagonal", left, 4, func() {
-		turn(corner, corner, true)
-		right, below, rest := clone(corner), clone(corner), clone(left)
-		asm.SUBQ(imm(4), rest)
-		consume("block", rest, 4, func() {
-			asm.ADDQ(imm(32), right)
-			asm.LEAQ(at(below).Idx(step, 4), below)
-			turn(below, right, false)
+	repeat("pivot", clone(m), func() {
+		asm.VBROADCASTSD(element(pivotRow, j), y(pivot))
+		asm.VMINSD(width(1).reg(pivot), width(1).reg(least), width(1).reg(least))
+		// The pivot's strip goes last, since the others need its column as it was.
+		own := clone(j)
+		asm.ANDQ(imm(-int(w)), own)
+		eachStrip(func(first reg.Register) {
+			skip := label("skip")
+			asm.CMPQ(first, own)
+			asm.JE(skip)
+			update(first, false)
+			place(skip)
 		})
-		asm.LEAQ(at(corner).Idx(step, 4).Offset(32), corner)
+		update(own, true)
+		const rotateLanes = 0b10_01_00_11
+		asm.VPERMPD(op.Imm(rotateLanes), y(lane), y(lane))
+		asm.ADDQ(step, pivotRow)
+		asm.INCQ(j)
 	})
-}
-
-// mirrorLower emits the copy of a lower triangle to the upper, for an order that is a multiple of four.
-func mirrorLower() {
-	routine("mirrorLowerAVX2", "func(n int, a *float64, aRow int)")
-	y := width(4).reg
-	lowerBlocks(func(row func(int) op.Mem, onDiagonal bool) {
-		for i := range 4 {
-			if onDiagonal { // Its own lanes up to the diagonal stay.
-				asm.VBLENDPD(op.Imm(1<<(i+1)-1), row(i), y(i), y(i))
-			}
-			asm.VMOVUPD(y(i), row(i))
-		}
-	})
-	finish()
-}
-
-// asymmetry emits a number that is zero if a matrix, whose order is a multiple of four, has the bits of its transpose.
-func asymmetry() {
-	routine("asymmetryAVX2", "func(n int, a *float64, aRow int) int")
-	const differences = 8
-	y := width(4).reg
-	width(4).zero(differences)
-	lowerBlocks(func(row func(int) op.Mem, _ bool) {
-		for i := range 4 {
-			asm.VXORPD(row(i), y(i), y(i))
-			asm.VORPD(y(i), y(differences), y(differences))
-		}
-	})
-	result := zeroed()
-	asm.VPTEST(y(differences), y(differences))
-	asm.SETNE(result.(reg.GPVirtual).As8())
-	asm.MOVQ(result, resultAddr())
+	asm.VMOVSD(width(1).reg(least), resultAddr())
 	finish()
 }
