@@ -1,10 +1,9 @@
 package tvlqr
 
 import (
-	"math"
-
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/kernel"
 )
 
 // mostMagnification of rounding leaves an error well within the certificate's tolerance.
@@ -20,41 +19,16 @@ type cancellation struct {
 
 func (c *cancellation) addTerms(f *factor) {
 	// Whole vectors are quicker, and the padding is zero.
-	block := dense.Matrix{Rows: len(c.diagonal), Cols: (len(f.path) + 3) &^ 3, Stride: f.dynamics.Stride}
+	block := kernel.Matrix{Rows: len(c.diagonal), Cols: (len(f.path) + 3) &^ 3, Stride: f.dynamics.Stride}
 	for i := range f.channels + 1 {
 		block.Data = f.block(i)
-		dense.AddWeightedSquares(c.terms, c.diagonal, &block)
+		kernel.AddWeightedSquares(c.terms, c.diagonal, &block)
 	}
 }
 
 // harmless reports whether a step has magnified rounding by no more than mostMagnification, and prepares for the next.
-// A NaN fails its comparisons too.
+// It may miss a number that is not finite, but that spoils every earlier value too.
 func (c *cancellation) harmless(f *factor, weights *dense.Matrix) bool {
-	n := len(c.diagonal)
-	// The condition of Λ is taken with regard to the terms that its diagonal sums.
-	condition := 1.0
-	for j := range f.m {
-		at := n + 1 + j
-		terms := c.terms[at] + math.Abs(weights.Data[at*(weights.Stride+1)])
-		if own := -terms * f.minusInverse.Data[j*(f.minusInverse.Stride+1)]; !(own <= condition) {
-			if condition = own; !(own <= mostMagnification) {
-				return false
-			}
-		}
-	}
-	allowed := mostMagnification / condition
-	values, valueStep, own, ownStep := f.value.Data, f.value.Stride+1, weights.Data, weights.Stride+1
-	peaks, diagonal := c.peaks[:n], c.diagonal[:n]
-	for i, terms := range c.terms[:n] {
-		size, weight := math.Abs(values[i*valueStep]), math.Abs(own[i*ownStep])
-		if terms += weight; terms > peaks[i] {
-			peaks[i] = terms
-		}
-		if !(peaks[i] <= allowed*(size+weight) && size <= math.MaxFloat64) {
-			return false
-		}
-		diagonal[i] = size
-	}
-	clear(c.terms)
-	return true
+	magnification := kernel.Cancellation(len(c.peaks), f.m, blockOf(weights), blockOf(&f.value), blockOf(&f.minusInverse), c.terms, c.peaks, c.diagonal)
+	return magnification <= mostMagnification
 }

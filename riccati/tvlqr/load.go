@@ -27,12 +27,14 @@ func dims(a mat.Matrix) (rows, cols int) {
 // block returns the elements of a matrix, which it copies to the workspace unless they lie in rows. It returns none if the size is wrong.
 func (s *Solver) block(a mat.Matrix, rows, cols int) kernel.Block {
 	if d, ok := a.(*mat.Dense); ok && d != nil {
-		if r, c := d.Dims(); r != rows || c != cols {
-			return kernel.Block{}
+		if r, c := d.Dims(); r == rows && c == cols {
+			return kernel.Block{Data: d.RawMatrix().Data, Stride: d.RawMatrix().Stride}
 		}
-		raw := d.RawMatrix()
-		return kernel.Block{Data: raw.Data, Stride: raw.Stride}
 	}
+	return s.copiedBlock(a, rows, cols)
+}
+
+func (s *Solver) copiedBlock(a mat.Matrix, rows, cols int) kernel.Block {
 	if r, c := dims(a); r != rows || c != cols {
 		return kernel.Block{}
 	}

@@ -36,6 +36,7 @@ type instructionSet struct {
 
 	packDynamics func(n, m int, a *float64, aRow int, c, b *float64, bRow int, f *float64, fRow int)
 	packWeights  func(n, m int, q *float64, qRow int, cross *float64, crossRow int, r *float64, rRow int, qLinear, rLinear, w *float64, wRow int) int
+	cancellation func(n, m int, w *float64, wRow int, v *float64, vRow int, x *float64, xRow int, terms, peaks, diagonal *float64) float64
 
 	paddedProduct  func(shape *paddedShape, a, b, d, c *float64)
 	negatedInverse func(m int, a *float64, aRow int, kept, x *float64, xRow int) float64
@@ -95,8 +96,9 @@ var portable = instructionSet{
 	reflectRows: [2]reflectFunc{reflectRows2Go, reflectRows3Go},
 	reflectCols: [2]reflectFunc{reflectCols2Go, reflectCols3Go},
 
-	mirrorLower: mirrorLowerGo,
-	asymmetry:   asymmetryGo,
+	cancellation: cancellationGo,
+	mirrorLower:  mirrorLowerGo,
+	asymmetry:    asymmetryGo,
 
 	smallMul:     smallMulGo,
 	smallAddTMul: smallAddTMulGo,

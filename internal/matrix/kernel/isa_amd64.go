@@ -47,6 +47,7 @@ func avx2() instructionSet {
 
 	set.packDynamics = packDynamicsAVX2
 	set.packWeights = packWeightsAVX2
+	set.cancellation = cancellationAVX2
 
 	set.paddedProduct = paddedProductAVX2
 	set.negatedInverse = negatedInverseAVX2

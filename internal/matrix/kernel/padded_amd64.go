@@ -38,6 +38,9 @@ func packDynamicsAVX2(n int, m int, a *float64, aRow int, c *float64, b *float64
 func packWeightsAVX2(n int, m int, q *float64, qRow int, cross *float64, crossRow int, r *float64, rRow int, qLinear *float64, rLinear *float64, w *float64, wRow int) int
 
 //go:noescape
+func cancellationAVX2(n int, m int, w *float64, wRow int, v *float64, vRow int, x *float64, xRow int, terms *float64, peaks *float64, diagonal *float64) float64
+
+//go:noescape
 func mirrorLowerAVX2(n int, a *float64, aRow int)
 
 //go:noescape

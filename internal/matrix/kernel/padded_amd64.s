@@ -3504,6 +3504,108 @@ swept40:
 	VZEROUPPER
 	RET
 
+// func cancellationAVX2(n int, m int, w *float64, wRow int, v *float64, vRow int, x *float64, xRow int, terms *float64, peaks *float64, diagonal *float64) float64
+// Requires: AVX, AVX2
+TEXT ·cancellationAVX2(SB), NOSPLIT, $0-96
+	MOVQ         $0x7fffffffffffffff, AX
+	VMOVQ        AX, X0
+	VBROADCASTSD X0, Y0
+	MOVQ         $0x0010000000000000, AX
+	VMOVQ        AX, X2
+	VBROADCASTSD X2, Y2
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X7
+	VBROADCASTSD X7, Y7
+	VXORPD       X1, X1, X1
+	MOVQ         $0x3ff0000000000000, AX
+	VMOVQ        AX, X6
+	VBROADCASTSD X6, Y6
+	MOVQ         w+16(FP), AX
+	MOVQ         wRow+24(FP), CX
+	SHLQ         $0x03, CX
+	ADDQ         $+8, CX
+	MOVQ         terms+64(FP), DX
+	XORQ         BX, BX
+	MOVQ         v+32(FP), SI
+	MOVQ         vRow+40(FP), DI
+	SHLQ         $0x03, DI
+	ADDQ         $+8, DI
+	MOVQ         peaks+72(FP), R8
+	MOVQ         diagonal+80(FP), R9
+	MOVQ         n+0(FP), R10
+
+state1:
+	VMOVSD (AX), X3
+	VANDPD X0, X3, X3
+	ADDQ   CX, AX
+	VADDSD (DX)(BX*8), X3, X5
+	VMAXSD (R8)(BX*8), X5, X5
+	VMOVSD X5, (R8)(BX*8)
+	VMOVSD (SI), X4
+	VANDPD X0, X4, X4
+	ADDQ   DI, SI
+	VMOVSD X4, (R9)(BX*8)
+	VADDSD X2, X3, X3
+	VADDSD X3, X4, X4
+	VDIVSD X4, X5, X5
+	VMAXSD X5, X6, X6
+	INCQ   BX
+	DECQ   R10
+	JNZ    state1
+	ADDQ   CX, AX
+	MOVQ   x+48(FP), SI
+	MOVQ   xRow+56(FP), DI
+	SHLQ   $0x03, DI
+	ADDQ   $+8, DI
+	MOVQ   m+8(FP), R8
+
+input2:
+	INCQ   BX
+	VMOVSD (AX), X3
+	VANDPD X0, X3, X3
+	ADDQ   CX, AX
+	VADDSD (DX)(BX*8), X3, X5
+	VMOVSD (SI), X4
+	VANDPD X0, X4, X4
+	ADDQ   DI, SI
+	VMULSD X4, X5, X5
+	VMAXSD X5, X7, X7
+	DECQ   R8
+	JNZ    input2
+	INCQ   BX
+	XORQ   AX, AX
+	MOVQ   BX, CX
+	ANDQ   $-4, CX
+	CMPQ   AX, CX
+	JGE    tail4
+
+vector3:
+	VMOVUPD Y1, (DX)(AX*8)
+	ADDQ    $+4, AX
+	CMPQ    AX, CX
+	JL      vector3
+	CMPQ    AX, BX
+	JE      swept5
+
+tail4:
+	TESTQ   $+2, BX
+	JZ      skip6
+	VMOVUPD X1, (DX)(AX*8)
+	ADDQ    $+2, AX
+
+skip6:
+	TESTQ  $+1, BX
+	JZ     skip7
+	VMOVSD X1, (DX)(AX*8)
+	ADDQ   $+1, AX
+
+skip7:
+swept5:
+	VMULSD X7, X6, X6
+	VMOVSD X6, ret+88(FP)
+	VZEROUPPER
+	RET
+
 // func mirrorLowerAVX2(n int, a *float64, aRow int)
 // Requires: AVX
 TEXT ·mirrorLowerAVX2(SB), NOSPLIT, $0-24

@@ -1,6 +1,9 @@
 package kernel
 
-import "unsafe"
+import (
+	"math"
+	"unsafe"
+)
 
 // The stage of a plan acts on z = (x, 1, u), with n states and m inputs. Packing
 // its small matrices one by one would take as long as the arithmetic on them.
@@ -67,4 +70,35 @@ func packWeightsGo(n, m int, q *float64, qRow int, cross *float64, crossRow int,
 		return 0
 	}
 	return 1
+}
+
+// Cancellation returns how much a step of the recursion may have magnified rounding, if all its numbers are finite. It takes the
+// weights W, the value V, X = −Λ⁻¹, and the terms that the step has added to each element on W's diagonal. It is the product of
+//
+//	the largest peakᵢ/(|Vᵢᵢ| + |Wᵢᵢ|) of a state   and   the largest (termsⱼ + |Wⱼⱼ|)·|Xⱼⱼ| of an input,
+//
+// each at least 1. It first raises peakᵢ to termsᵢ + |Wᵢᵢ|. For the next step it stores the |Vᵢᵢ| in diagonal, and clears the terms.
+func Cancellation(n, m int, w, v, x Block, terms, peaks, diagonal []float64) float64 {
+	return active.cancellation(n, m, w.first(n+1+m, n+1+m), w.Stride, v.first(n, n), v.Stride, x.first(m, m), x.Stride,
+		&terms[:n+1+m][0], &peaks[:n][0], &diagonal[:n][0])
+}
+
+func cancellationGo(n, m int, w *float64, wRow int, v *float64, vRow int, x *float64, xRow int, terms, peaks, diagonal *float64) float64 {
+	const leastNormal = 0x1p-1022 // keeps a state that has no cost from dividing by zero
+	weights, values, inverse := view(w, n+1+m, n+1+m, wRow), view(v, n, n, vRow), view(x, m, m, xRow)
+	added, largest, sizes := unsafe.Slice(terms, n+1+m), unsafe.Slice(peaks, n), unsafe.Slice(diagonal, n)
+	worst, condition := 1.0, 1.0
+	for i := range n {
+		weight := math.Abs(weights.row(i)[i])
+		largest[i] = max(largest[i], added[i]+weight)
+		sizes[i] = math.Abs(values.row(i)[i])
+		worst = max(worst, largest[i]/(sizes[i]+(weight+leastNormal)))
+	}
+	for j := range m {
+		at := n + 1 + j
+		sum := added[at] + math.Abs(weights.row(at)[at])
+		condition = max(condition, sum*math.Abs(inverse.row(j)[j]))
+	}
+	clear(added)
+	return worst * condition
 }

@@ -77,3 +77,16 @@ func TestPackWeights(t *testing.T) {
 		}
 	})
 }
+
+func TestCancellationTwin(t *testing.T) {
+	eachStage(t, func(t *testing.T, rng *rand.Rand, n, m int) {
+		w, v, x, state := random(rng, n+1+m, n+1+m), random(rng, n, n), random(rng, m, m), random(rng, 4, n+1+m)
+		w.row(0)[0], v.row(0)[0], state.row(0)[0], state.row(1)[0] = 0, 0, 0, 0 // a state without cost
+		twin(t, state, 1e-15, func(s *Matrix) {
+			s.row(3)[0] = Cancellation(n, m, w.block(), v.block(), x.block(), s.row(0), s.row(1), s.row(2))
+		})
+		if got := state.at(3, 0); !(got >= 1 && got < math.Inf(1)) {
+			t.Errorf("n=%d, m=%d: it is %v", n, m, got)
+		}
+	})
+}

@@ -61,6 +61,7 @@ var files = map[string]func(){
 		negatedInverse()
 		packDynamics()
 		packWeights()
+		cancellation()
 		mirrorLower()
 		asymmetry()
 	},

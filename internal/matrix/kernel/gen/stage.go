@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+
 	asm "github.com/mmcloughlin/avo/build"
 	op "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
@@ -169,4 +171,61 @@ func packWeights() {
 		asm.ADDQ(to.step, to.first)
 	})
 	returnWhetherAnyBit(differences)
+}
+
+// cancellation emits kernel.Cancellation, in scalars, since diagonals are strided.
+func cancellation() {
+	routine("cancellationAVX2", "func(n, m int, w *float64, wRow int, v *float64, vRow int, x *float64, xRow int, terms, peaks, diagonal *float64) float64")
+	const magnitudeBits, zero, least, weight, size, sum, worst, condition = 0, 1, 2, 3, 4, 5, 6, 7
+	r, scalar := width(1).reg, width(1)
+	broadcastMagnitudeBits(avx2.wide, magnitudeBits)
+	broadcastBits(avx2.wide, least, math.Float64bits(0x1p-1022))
+	broadcastOne(avx2.wide, condition)
+	scalar.zero(zero)
+	broadcastOne(avx2.wide, worst)
+	diagonalOf := func(name string) strided {
+		d := strided{param(name), stride(name + "Row")}
+		asm.ADDQ(imm(8), d.step)
+		return d
+	}
+	nextMagnitude := func(d strided, to int) {
+		asm.VMOVSD(at(d.first), r(to))
+		asm.VANDPD(r(magnitudeBits), r(to), r(to))
+		asm.ADDQ(d.step, d.first)
+	}
+	weights, terms, i := diagonalOf("w"), param("terms"), zeroed()
+	takeTerms := func() {
+		nextMagnitude(weights, weight)
+		scalar.add(element(terms, i), r(weight), r(sum))
+	}
+
+	values, peaks, diagonal := diagonalOf("v"), param("peaks"), param("diagonal")
+	repeat("state", param("n"), func() {
+		takeTerms()
+		asm.VMAXSD(element(peaks, i), r(sum), r(sum))
+		asm.VMOVSD(r(sum), element(peaks, i))
+		nextMagnitude(values, size)
+		asm.VMOVSD(r(size), element(diagonal, i))
+		scalar.add(r(least), r(weight), r(weight))
+		scalar.add(r(weight), r(size), r(size))
+		asm.VDIVSD(r(size), r(sum), r(sum))
+		asm.VMAXSD(r(sum), r(worst), r(worst))
+		asm.INCQ(i)
+	})
+
+	asm.ADDQ(weights.step, weights.first)
+	inverse := diagonalOf("x")
+	repeat("input", param("m"), func() {
+		asm.INCQ(i)
+		takeTerms()
+		nextMagnitude(inverse, size)
+		scalar.mul(r(size), r(sum), r(sum))
+		asm.VMAXSD(r(sum), r(condition), r(condition))
+	})
+	asm.INCQ(i)
+	sweep(i, func(w width, j reg.Register) { w.move(w.reg(zero), element(terms, j)) })
+
+	scalar.mul(r(condition), r(worst), r(worst))
+	asm.VMOVSD(r(worst), resultAddr())
+	finish()
 }
