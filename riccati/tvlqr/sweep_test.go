@@ -9,7 +9,7 @@ import (
 
 // A broken quick sweep would pass every other test by falling back.
 func TestTypicalPlansTakeTheQuickSweep(t *testing.T) {
-	for _, n := range o.Sizes(2, 4, 8, 12, 30, 140) {
+	for _, n := range o.Sizes(2, 4, 8, 12, 30, 160) {
 		var stage Stage
 		stage.System, stage.Cost = o.Workload{Discrete: true, Noisy: true}.Problem(n)
 		p := Problem{Stages: slices.Repeat([]Stage{stage}, 20), Terminal: o.Scale(100, stage.Q)}

@@ -159,6 +159,46 @@ func TestValuesAreThoseOfTheHorizon(t *testing.T) {
 	o.Near(t, "Λ", value.Lambda, o.Sum(cost.R, o.Mul(system.B.T(), want.P[3], system.B), o.Mul(system.D[0].T(), want.P[3], system.D[0])), 1e-13)
 }
 
+// Stages of this size are beyond the padded kernels.
+func TestLargeStages(t *testing.T) {
+	o.Long(t)
+	system, cost := o.Workload{Discrete: true, Noisy: true}.Problem(160)
+	p := repeated(system, cost, 3)
+	want := o.Must(riccati.SolveHorizon(riccati.Problem{System: system, Cost: cost, Discrete: true}, riccati.Horizon{Length: 3}))
+	o.Near(t, "K", o.Must(tvlqr.Solve(p)).K[0], want.K[0], 1e-12)
+	p.Stages[1].R = o.Scale(-1e6, cost.R)
+	_, err := tvlqr.Solve(p)
+	o.Fails(t, err, stochlq.ErrIndefinite, "Stages[1]")
+}
+
+// Inputs that act almost alike make Λ ill-conditioned, on both sides of the limit of the quick sweep.
+func TestNearlyRedundantInputs(t *testing.T) {
+	for seed := range uint64(60) {
+		rng, price := o.Rand(seed), math.Pow(10, -float64(seed%12)/2)
+		n, m := 2+rng.IntN(5), 2+rng.IntN(5)
+		var r o.Regulator
+		r.Discrete, r.A, r.Q, r.R, r.Terminal = true, o.Square(rng, n, 0.2, 1), o.Definite(rng, n), o.Scale(price, o.Eye(m)), o.Eye(n)
+		r.B = o.Sum(o.Mul(o.Normal(rng, n, 1, 1), o.Normal(rng, 1, m, 1)), o.Normal(rng, n, m, math.Sqrt(price)))
+		p := repeated(r.System, r.Cost, 8)
+		p.Terminal = r.Terminal
+		o.Near(t, fmt.Sprint("K of case ", seed), o.Must(tvlqr.Solve(p)).K[0], r.Horizon(8)[1], 1e-11)
+	}
+}
+
+func TestOtherFormsOfMatrixGiveTheSamePlan(t *testing.T) {
+	p := draw(o.Rand(7), 5, 2, 4, 1)
+	want := o.Must(tvlqr.Solve(p))
+	for i := range p.Stages {
+		s := &p.Stages[i]
+		s.A, s.Cross = mat.DenseCopyOf(s.A.T()).T(), mat.DenseCopyOf(s.Cross.T()).T()
+		q := mat.DenseCopyOf(s.Q)
+		q.Set(0, 1, math.Nextafter(q.At(1, 0), 9))
+		s.Q = q
+	}
+	got := o.Must(tvlqr.Solve(p))
+	o.Near(t, "U", column(slices.Concat(got.U...)), column(slices.Concat(want.U...)), 1e-13)
+}
+
 func TestRefusals(t *testing.T) {
 	var solver tvlqr.Solver
 	dst := o.Must(tvlqr.Solve(draw(o.Rand(5), 3, 1, 4, 1)))
@@ -171,6 +211,12 @@ func TestRefusals(t *testing.T) {
 		"Stages[1].C[0] has +Inf":        func(p *tvlqr.Problem) { p.Stages[1].C[0] = o.Diag(1, math.Inf(1), 1) },
 		"Stages[2].NoiseOffset has 1":    func(p *tvlqr.Problem) { p.Stages[2].NoiseOffset = p.Stages[2].NoiseOffset[:1] },
 		"Stages[0].QGamma":               func(p *tvlqr.Problem) { p.Stages[0].QGamma = o.Eye(3) },
+		"Stages[1].Cross is 1×1":         func(p *tvlqr.Problem) { p.Stages[1].Cross = o.Eye(1) },
+		"Stages[2].D[1] is 3×3":          func(p *tvlqr.Problem) { p.Stages[2].D[1] = o.Eye(3) },
+		"Stages[2].RLinear has 2":        func(p *tvlqr.Problem) { p.Stages[2].RLinear = []float64{1, 2} },
+		"Stages[0].R has +Inf":           func(p *tvlqr.Problem) { p.Stages[0].R = o.Diag(math.Inf(1)) },
+		"Stages[0].Q has +Inf":           func(p *tvlqr.Problem) { p.Stages[0].Q = o.Diag(1, math.Inf(1), 1) },
+		"Terminal is 1×1":                func(p *tvlqr.Problem) { p.Terminal = o.Eye(1) },
 		"X0 has 2 elements":              func(p *tvlqr.Problem) { p.X0 = p.X0[:2] },
 		"TerminalReference has NaN":      func(p *tvlqr.Problem) { p.TerminalReference[0] = math.NaN() },
 		"Stages[3].Reference has 1 elem": func(p *tvlqr.Problem) { p.Stages[3].Reference = []float64{1} },
