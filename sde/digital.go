@@ -103,9 +103,14 @@ func (wk *worker) sense(y *dense.Matrix, z []float64, tl *tile, tick int) {
 
 // expose makes a matrix of the caller's kind stand for some rows of a tile.
 func expose(dst *mat.Dense, rows []float64, count int, tl *tile) {
-	if count > 0 {
-		dst.SetRawMatrix(blas64.General{Rows: count, Cols: tl.count, Stride: tl.lanes, Data: rows[: count*tl.lanes : count*tl.lanes]})
+	if count == 0 {
+		return
 	}
+	// It mostly does already, and to look takes a fraction of the time.
+	if was := dst.RawMatrix(); was.Rows == count && was.Cols == tl.count && was.Stride == tl.lanes && len(was.Data) == count*tl.lanes && &was.Data[0] == &rows[0] {
+		return
+	}
+	dst.SetRawMatrix(blas64.General{Rows: count, Cols: tl.count, Stride: tl.lanes, Data: rows[: count*tl.lanes : count*tl.lanes]})
 }
 
 // batchAt returns the Batch of a tile whose states and inputs are z.

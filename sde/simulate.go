@@ -83,6 +83,9 @@ func newLinear(md *model) (*linear, error) {
 	p := &linear{model: md, policies: md.laws, xBar: make([]float64, n), meanNow: make([]float64, n+md.m+1), shift: make([]float64, n)}
 	p.explicit = md.overrules() || md.Probe.PerAgent || md.hold > 1 || md.laws != nil
 	average := md.average(md.drift)
+	if err := w.Err(); err != nil {
+		return nil, err
+	}
 	terms, err := md.terms(average)
 	if err != nil {
 		return nil, err

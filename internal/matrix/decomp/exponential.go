@@ -19,6 +19,9 @@ func Expm1(w *dense.Workspace, a *dense.Matrix) *dense.Matrix {
 		w.Mul(next, 1/float64(k), small, e, 0)
 		next.Shift(1)
 		e.Copy(next)
+		if math.IsNaN(e.At(0, 0)) { // A large product that was cancelled leaves that too.
+			return e
+		}
 	}
 	w.Mul(e, 1, small, next, 0)
 	for range doublings {

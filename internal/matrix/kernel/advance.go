@@ -105,10 +105,10 @@ func sumOf(x []float64) (sum float64) {
 	return sum
 }
 
-// EulerStep sets y = x + αf + β·g∘w, and returns the sum of |y|. The length of y must be a multiple of four, and not large.
+// EulerStep sets y = x + αf + β·g∘w, and returns the sum of |y|. The length of y must be a multiple of BatchSize, and not large.
 func EulerStep(y, x []float64, alpha float64, f []float64, beta float64, g, w []float64) float64 {
 	n := len(y)
-	if n%4 != 0 || n > maxElements {
+	if n%BatchSize != 0 || n > maxElements {
 		panic("kernel: not a row of lanes")
 	}
 	return active.eulerStep(n, alpha, beta, &x[:n][0], &f[:n][0], &g[:n][0], &w[:n][0], &y[0])

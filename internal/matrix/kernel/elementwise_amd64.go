@@ -26,6 +26,9 @@ func addTransposeAVX2(n int, alpha float64, a *float64, aRow int)
 func eulerStepAVX2(n int, alpha float64, beta float64, x *float64, f *float64, kick *float64, w *float64, y *float64) float64
 
 //go:noescape
+func eulerStepAVX512(n int, alpha float64, beta float64, x *float64, f *float64, kick *float64, w *float64, y *float64) float64
+
+//go:noescape
 func outerAVX2(m int, n int, k int, x *float64, b *float64, bRow int, c *float64, cRow int)
 
 //go:noescape

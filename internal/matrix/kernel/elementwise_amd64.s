@@ -1524,6 +1524,49 @@ done2:
 	VZEROUPPER
 	RET
 
+// func eulerStepAVX512(n int, alpha float64, beta float64, x *float64, f *float64, kick *float64, w *float64, y *float64) float64
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·eulerStepAVX512(SB), NOSPLIT, $0-72
+	MOVQ         x+24(FP), AX
+	MOVQ         f+32(FP), CX
+	MOVQ         kick+40(FP), DX
+	MOVQ         w+48(FP), BX
+	MOVQ         y+56(FP), SI
+	XORQ         DI, DI
+	VBROADCASTSD alpha+8(FP), Z0
+	VBROADCASTSD beta+16(FP), Z1
+	MOVQ         $0x7fffffffffffffff, R8
+	VMOVQ        R8, X2
+	VBROADCASTSD X2, Z2
+	VXORPD       Z3, Z3, Z3
+	MOVQ         n+0(FP), R8
+	CMPQ         R8, $+8
+	JL           done2
+
+vector1:
+	VMOVUPD     (AX)(DI*8), Z4
+	VFMADD231PD (CX)(DI*8), Z0, Z4
+	VMULPD      (DX)(DI*8), Z1, Z5
+	VFMADD231PD (BX)(DI*8), Z5, Z4
+	VMOVUPD     Z4, (SI)(DI*8)
+	VANDPD      Z2, Z4, Z4
+	VADDPD      Z4, Z3, Z3
+	ADDQ        $+8, DI
+	SUBQ        $+8, R8
+	CMPQ        R8, $+8
+	JGE         vector1
+
+done2:
+	VEXTRACTF64X4 $0x01, Z3, Y4
+	VADDPD        Y4, Y3, Y3
+	VEXTRACTF128  $0x01, Y3, X4
+	VADDPD        X4, X3, X3
+	VUNPCKHPD     X3, X3, X4
+	VADDSD        X4, X3, X3
+	VMOVSD        X3, ret+64(FP)
+	VZEROUPPER
+	RET
+
 // func outerAVX2(m int, n int, k int, x *float64, b *float64, bRow int, c *float64, cRow int)
 // Requires: AVX
 TEXT ·outerAVX2(SB), NOSPLIT, $0-64

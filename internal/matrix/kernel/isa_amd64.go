@@ -99,5 +99,6 @@ func avx512() instructionSet {
 	set.philox = philoxAVX512
 	set.normals = normalsAVX512
 	set.advance = advanceAVX512
+	set.eulerStep = eulerStepAVX512
 	return set
 }

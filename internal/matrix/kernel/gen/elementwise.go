@@ -293,10 +293,10 @@ func packedOuter(verb string) {
 }
 
 // eulerStep emits y = x + αf + β·g∘w for n elements in fours, and returns the sum of |y|.
-func eulerStep() {
-	routine("eulerStepAVX2", "func(n int, alpha, beta float64, x, f, kick, w, y *float64) float64")
+func eulerStep(set isa) {
+	routine("eulerStep"+set.name, "func(n int, alpha, beta float64, x, f, kick, w, y *float64) float64")
 	const alpha, beta, magnitudeBits, sum, next, kick = 0, 1, 2, 3, 4, 5
-	v := avx2.wide
+	v := set.wide
 	x, f, g, w, y, j := param("x"), param("f"), param("kick"), param("w"), param("y"), zeroed()
 	asm.VBROADCASTSD(paramAddr("alpha"), v.reg(alpha))
 	asm.VBROADCASTSD(paramAddr("beta"), v.reg(beta))
@@ -312,6 +312,10 @@ func eulerStep() {
 		v.add(v.reg(next), v.reg(sum), v.reg(sum))
 		asm.ADDQ(imm(int(v)), j)
 	})
+	if set == avx512 {
+		asm.VEXTRACTF64X4(op.Imm(1), v.reg(sum), avx2.wide.reg(next))
+		avx2.wide.add(avx2.wide.reg(next), avx2.wide.reg(sum), avx2.wide.reg(sum))
+	}
 	total(sum, next)
 	asm.VMOVSD(width(1).reg(sum), resultAddr())
 	finish()
