@@ -245,6 +245,9 @@ type effort struct {
 	settled float64
 }
 
+// scouting is enough to reach the floor of a valley.
+func scouting() effort { return effort{10, 0.5} }
+
 // searching is enough to rank the minima.
 func searching() effort { return effort{30, 0.5} }
 

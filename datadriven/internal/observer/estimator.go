@@ -182,8 +182,22 @@ func (e *Estimator) Judge(gainError float64) (list finding.List) {
 		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
 			Text: fmt.Sprintf("the observer does not settle between its %d unknown starts, which bias the gains of an unsteady expert: log longer episodes, with fewer holes", len(f.all))})
 	}
+	// The intervals take the input for linear in M, which it is not over three such errors.
+	const largestLinear = 0.2
+	if test := (finding.Test{Statistic: e.observerError(), Threshold: largestLinear}); e.law.misfit >= steadyMisfit && test.Fails() {
+		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
+			Text: "the observer's gain is uncertain by " + finding.Percent(test.Statistic) + ", which is too much for the intervals to hold: log for longer, or with a steadier hand"})
+	}
 	list.Add(f.judgePlant(e.law)...)
 	return list.Without(f.Off)
+}
+
+// observerError returns the standard error of M, relative to M.
+func (e *Estimator) observerError() float64 {
+	w, gain := &e.fitter.w, e.lin.gain
+	defer w.Release(w.Mark())
+	factor := gain.RowsIn(gain.In(e.lin.pooled(w, e.law, sums.AllGroups)))
+	return e.law.misfit * regress.BackSubstitute(w, factor, w.Identity(gain.Size)).Norm() / e.law.gain.Norm()
 }
 
 // judgePlant doubts a plant on which neither a law's observer nor any of the first Kalman filters predicts some output nearly as well as its own past does.

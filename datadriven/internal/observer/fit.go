@@ -137,14 +137,34 @@ func (f *fitter) rivals() (laws []*law, exhaustive bool) {
 		}
 	default:
 		near, _ := f.splits(best, mostFitted)
-		for _, a := range f.ranked(near)[:min(len(near), mostPolished)] {
-			polish(f.descend(a, f.sample, searching()))
+		for _, a := range f.searchWidely(best, f.ranked(near)[:min(len(near), mostPolished)]) {
+			admit(f.descend(a, f.all, searching()))
 		}
 		exhaustive = true
 	}
 	least := laws[0].misfit
 	laws = append(slices.DeleteFunc(laws, func(a *law) bool { return !f.rivalOf(a.misfit, least, f.all) }), splits...)
 	return laws, exhaustive || len(laws) == 1
+}
+
+// searchWidely descends from some laws, and from the first Kalman filter in each form, and returns those that may rival the best.
+// An unsteady expert's misfit has long and shallow valleys, whose dents on the sample are not those on the log. So it takes a wider excerpt.
+func (f *fitter) searchWidely(best *law, starts []*law) (found []*law) {
+	const wider = 4
+	inSample, _ := f.equations(f.sample...)
+	wide := f.excerpt(wider * inSample)
+	least := f.regress(best, wide, regulatorGain).misfit
+	if gain, err := f.kalmanGain(0); err == nil {
+		for _, form := range f.forms() {
+			starts = append(starts, f.newLaw(form, gain))
+		}
+	}
+	for _, a := range starts {
+		if a = f.descend(a, wide, scouting()); f.mayRival(a.misfit, least, wide) {
+			found = append(found, a)
+		}
+	}
+	return found
 }
 
 // rivalOf reports whether a law with some misfit on some runs could be the true one, beside the least misfit.
