@@ -158,13 +158,18 @@ func (f *fitter) keep(a *law) (leads bool) {
 	return leads
 }
 
-// same reports whether two laws are one minimum.
-func same(a, b *law) bool {
-	const near = 1e-3
-	alike := func(x, y *dense.Matrix) bool {
-		difference := x.Clone()
-		difference.Add(-1, y)
-		return difference.Norm() <= near*x.Norm()
-	}
-	return a.Form == b.Form && alike(a.gain, b.gain) && alike(a.onState(), b.onState())
+// sameMinimum is how far apart two descents to one minimum may end, relative to its gains.
+const sameMinimum = 1e-3
+
+func same(a, b *law) bool { return within(sameMinimum, a, b) }
+
+// within reports whether two laws have one form, and gains that differ by at most a share.
+func within(share float64, a, b *law) bool {
+	return a.Form == b.Form && alike(a.gain, b.gain, share) && alike(a.onState(), b.onState(), share)
+}
+
+func alike(x, y *dense.Matrix, share float64) bool {
+	difference := x.Clone()
+	difference.Add(-1, y)
+	return difference.Norm() <= share*x.Norm()
 }
