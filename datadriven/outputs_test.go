@@ -156,6 +156,35 @@ func TestUnsteadyExpertsAreNeverWrongAndSound(t *testing.T) {
 	}
 }
 
+// Each of these logs has a misleading minimum, with narrow intervals, far from the expert's law.
+func TestFalseMinimaAreNotSound(t *testing.T) {
+	o.Long(t)
+	for _, c := range []struct {
+		trap                 string
+		seed                 uint64
+		dither, limit, holes float64
+	}{
+		{"the true split is not the best on the sample", 315, 0.05, 0, 0},
+		{"the true split parts a pair of poles", 5107, 0.05, 0, 0},
+		{"a pole at zero mimics a predictor", 2099, 0.1, 2.2, 0},
+		{"a slow pole follows the noise", 2030, 0.1, 2.2, 0},
+		{"many starts tilt a shallow valley", 5134, 0.1, 0, 0.01},
+	} {
+		rng := o.Rand(c.seed)
+		e := recording.RandomObserved(rng, 4, 1, 2)
+		e.Dither, e.Limit, e.Predicts = c.dither, c.limit, c.seed%2 == 1
+		var kept recording.Samples
+		for _, sample := range e.Run(rng) {
+			if rng.Float64() >= c.holes {
+				kept = append(kept, sample)
+			}
+		}
+		if r := fromOutputs(e, kept); r.Verdict == datadriven.Sound && o.Coverage(e.K, r.K, o.Scale(3, r.KRadius)) < 1 {
+			t.Errorf("where %s, K is sound but off by %.2g", c.trap, o.Distance(r.K, e.K))
+		}
+	}
+}
+
 func TestPoorFitToOutputsIsDoubted(t *testing.T) {
 	o.Long(t)
 	e := saturating(2, 3, 1, 2)

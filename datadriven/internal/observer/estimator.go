@@ -2,12 +2,10 @@ package observer
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/stochlq/stochlq/datadriven/internal/estimate"
-	"github.com/stochlq/stochlq/datadriven/internal/finding"
 	"github.com/stochlq/stochlq/datadriven/internal/regress"
 	"github.com/stochlq/stochlq/datadriven/internal/sums"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
@@ -160,65 +158,4 @@ func (e *Estimator) Support() (groups [sums.Groups]bool, independent int) {
 		}
 	}
 	return groups, independent
-}
-
-// Judge returns the doubts of an answer whose K has some relative standard error.
-func (e *Estimator) Judge(gainError float64) (list finding.List) {
-	f := e.fitter
-	const patternRows = 1 << 15
-	if found := f.pattern(e.law, f.excerpt(patternRows)); found.Fails() {
-		name := f.Name(f.p + found.input)
-		list.Add(finding.Finding{Kind: finding.Memory, Column: name, Test: found.Test, Action: finding.Doubted,
-			Text: fmt.Sprintf("no observer and gain were found that explain %s: the best leaves %s of it, in a pattern. Suspect a model that is not the expert's, "+
-				"noise that only the logger adds, a delay, a reference that is not logged, or an observer that is not told the logged input", name, finding.Percent(found.share))})
-	}
-	// Rounding is an error in the regressors, whose bias is N times the square of the standard error that it causes.
-	const tolerableBias = 3e-3
-	if test := (finding.Test{Statistic: float64(e.lin.equations) * gainError * gainError, Threshold: tolerableBias}); e.law.misfit < steadyMisfit && test.Fails() {
-		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
-			Text: "the log's rounding may bias the gains by " + finding.Percent(test.Statistic) + ": save it with more digits"})
-	}
-	if test := startsTest(e.lin); e.law.misfit >= steadyMisfit && test.Fails() {
-		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
-			Text: fmt.Sprintf("the observer does not settle between its %d unknown starts, which bias the gains of an unsteady expert: log longer episodes, with fewer holes", len(f.all))})
-	}
-	// The intervals take the input for linear in M, which it is not over three such errors.
-	const largestLinear = 0.2
-	if test := (finding.Test{Statistic: e.observerError(), Threshold: largestLinear}); e.law.misfit >= steadyMisfit && test.Fails() {
-		list.Add(finding.Finding{Kind: finding.Precision, Test: test, Action: finding.Doubted,
-			Text: "the observer's gain is uncertain by " + finding.Percent(test.Statistic) + ", which is too much for the intervals to hold: log for longer, or with a steadier hand"})
-	}
-	list.Add(f.judgePlant(e.law)...)
-	return list.Without(f.Off)
-}
-
-// observerError returns the standard error of M, relative to M.
-func (e *Estimator) observerError() float64 {
-	w, gain := &e.fitter.w, e.lin.gain
-	defer w.Release(w.Mark())
-	factor := gain.RowsIn(gain.In(e.lin.pooled(w, e.law, sums.AllGroups)))
-	return e.law.misfit * regress.BackSubstitute(w, factor, w.Identity(gain.Size)).Norm() / e.law.gain.Norm()
-}
-
-// judgePlant doubts a plant on which neither a law's observer nor any of the first Kalman filters predicts some output nearly as well as its own past does.
-func (f *fitter) judgePlant(a *law) finding.List {
-	const noticeable, worse, filters = 0.2, 2, 3
-	misses, least := f.stepErrors(a)
-	for j := range misses {
-		test := finding.Test{Statistic: misses[j], Threshold: max(noticeable, worse*least[j])}
-		for number := 0; number < filters && test.Fails(); number++ {
-			if gain, err := f.kalmanGain(number); err == nil {
-				other := a.clone()
-				other.gain = gain
-				others, _ := f.stepErrors(other)
-				test.Statistic = min(test.Statistic, others[j])
-			}
-		}
-		if test.Fails() {
-			return finding.List{{Kind: finding.Model, Column: f.Name(j), Test: test, Action: finding.Doubted,
-				Text: fmt.Sprintf("the model does not fit the expert log: observers on it miss the steps of %s by %s of their size, where a fitted one misses by %s",
-					f.Name(j), finding.Percent(test.Statistic), finding.Percent(least[j]))}}
-		}
-	}
-	return nil
 }
