@@ -255,6 +255,24 @@ func TestStructuredFamilies(t *testing.T) {
 	}
 }
 
+// These cases of the longer run each had a fault of their own.
+func TestStructuredCasesThatAreHard(t *testing.T) {
+	o.Long(t)
+	hard := map[string][]int{
+		"Solve":        {727, 732, 1960},          // the mean of coupled agents, with an ill-conditioned loop
+		"Horizon":      {229, 569, 589, 607, 656}, // heavy terminal weights, and a small K̄
+		"NoisyHorizon": {847},                     // a heavy terminal weight behind E
+	}
+	for _, s := range solvers {
+		for _, seed := range hard[s.name] {
+			rng := o.Rand(uint64(seed))
+			r := (o.Family(seed) % o.Families).Draw(rng, s.stable)
+			s.pose(&r)
+			o.OK(t, s.check(t, fmt.Sprint(s.name, " ", seed), rng, r))
+		}
+	}
+}
+
 func (s *solver) check(t *testing.T, name string, rng *rand.Rand, r o.Regulator) error {
 	got, err := s.solve(r)
 	if err != nil {

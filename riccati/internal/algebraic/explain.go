@@ -88,9 +88,15 @@ func isDefiniteWeight(w *dense.Workspace, weight *dense.Matrix) bool {
 // IsConvex reports whether the running cost (Q, N; Nᵀ, R) is positive semidefinite.
 func IsConvex(w *dense.Workspace, eq *lq.Equation) bool {
 	defer w.Release(w.Mark())
-	weight := lq.JointWeight(w, eq.Q, eq.R, eq.Cross, eq.R.Rows)
-	weight.Shift(lyapunov.Smallest) // so that a row of zeros passes
-	return decomp.DiagonallyAbove(w, weight, -weightRounding)
+	return IsSemidefinite(w, lq.JointWeight(w, eq.Q, eq.R, eq.Cross, eq.R.Rows))
+}
+
+// IsSemidefinite reports whether a weight is, but for its rounding.
+func IsSemidefinite(w *dense.Workspace, weight *dense.Matrix) bool {
+	defer w.Release(w.Mark())
+	shifted := w.Clone(weight)
+	shifted.Shift(lyapunov.Smallest) // so that a row of zeros passes
+	return decomp.DiagonallyAbove(w, shifted, -weightRounding)
 }
 
 // hasDefiniteLambda reports whether the weights alone show Λ to be invertible: a convex cost has P ≥ 0, and so Λ ≥ R.

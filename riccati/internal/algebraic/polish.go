@@ -24,7 +24,9 @@ func (s *Solver) polishIfSensitive(eq *lq.Equation) {
 	// Beyond this magnification two limbs are not enough.
 	const mostForTwoLimbs = 1e8
 	magnification := s.magnification(eq)
-	if magnification <= harmlessMagnification {
+	// With a coupling, the weights of S are sums over the rounded P. An equation that needed more precision is sensitive to that.
+	sensitiveCoupling := eq.Coupled() && s.Mean.P != nil && (s.Own.refined || s.Mean.refined)
+	if magnification <= harmlessMagnification && !sensitiveCoupling {
 		return
 	}
 	const typicalSteps = 1000 // which keeps a polish in four limbs below a second
@@ -32,9 +34,13 @@ func (s *Solver) polishIfSensitive(eq *lq.Equation) {
 	if magnification > mostForTwoLimbs && !s.RealTime && recursion.Affordable(4, eq.A.Rows, typicalSteps) {
 		limbs = 4
 	}
-	if !s.polish(eq, limbs) && !s.Own.beyondFloat {
-		s.Own.ErrorEstimate = max(s.Own.ErrorEstimate, min(1, magnification*dense.Eps))
+	if s.polish(eq, limbs, s.converge) || s.Own.beyondFloat && s.Mean.P == nil {
+		return
 	}
+	if s.affordsExactSteps(eq) && s.polish(eq, 4, s.convergeExactly) {
+		return
+	}
+	s.Own.ErrorEstimate = max(s.Own.ErrorEstimate, min(1, magnification*dense.Eps))
 }
 
 // magnification estimates the factor by which the gains can magnify the rounding of what they are made from.
@@ -66,7 +72,7 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 }
 
 // polish reports whether the iteration converges. Where it does not, it leaves an answer as it is.
-func (s *Solver) polish(eq *lq.Equation, limbs int) bool {
+func (s *Solver) polish(eq *lq.Equation, limbs int, converge iteration) bool {
 	w := s.w
 	if s.problem.Mass.E != nil {
 		for _, answer := range [...]*Answer{&s.Own, &s.Mean} {
@@ -81,7 +87,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int) bool {
 	if s.problem.Mass.E != nil {
 		own.Add(&a, recursion.Load(&a, &s.problem.Rounding))
 	}
-	gain, ok := s.converge(&a, &own, recursion.Value{P: p, Scatter: p}, eq.ClosedLoop(w, s.Own.K))
+	gain, ok := converge(&a, &own, recursion.Value{P: p, Scatter: p}, eq.ClosedLoop(w, s.Own.K))
 	if !ok {
 		return false
 	}
@@ -100,7 +106,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int) bool {
 	quiet.A, quiet.B = eq.OfMean(w)
 	totalGain := w.Clone(s.Own.K)
 	totalGain.Add(1, s.Mean.K)
-	total, ok := s.converge(&a, &mean, recursion.Value{P: pi, Scatter: p}, quiet.ClosedLoop(w, totalGain))
+	total, ok := converge(&a, &mean, recursion.Value{P: pi, Scatter: p}, quiet.ClosedLoop(w, totalGain))
 	if ok {
 		a.Add(pi, -1, p)
 		a.Add(total.K, -1, gain.K)
@@ -117,16 +123,21 @@ func (a *Answer) take(p, k multifold.Matrix) {
 	}
 }
 
-// converge corrects v.P with the Lyapunov operator of a loop that is near its own, until the corrections are down to the rounding of
-// the arithmetic, or stall far below that of float64. It returns the gain, and reports whether they did.
+// An iteration corrects v.P, whose closed loop is near a given one, until the corrections are far below
+// the rounding of float64. It returns the gain, and reports whether they got there.
+type iteration func(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool)
+
+const mostCorrections, farBelow = 12, 1e-20
+
+// converge is the iteration with the given loop's Lyapunov operator, in float64. It goes on to the rounding of the arithmetic, unless it stalls.
 func (s *Solver) converge(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
-	const mostSteps, stalled, farBelow = 12, 0.1, 1e-20
+	const stalled = 0.1
 	w := s.w
 	correction, previous, size := w.Matrix(v.P.Dims()), math.Inf(1), 1.0
 	if s.linear.Factorize(w, loop, lyapunov.Auto) != nil {
 		return recursion.Gain{}, false
 	}
-	for step := 0; step < mostSteps && size < stalled*previous && size > a.Eps()/dense.Eps*certificate.Tolerance; step++ {
+	for step := 0; step < mostCorrections && size < stalled*previous && size > a.Eps()/dense.Eps*certificate.Tolerance; step++ {
 		mark := w.Mark()
 		gain, err := stage.Gain(a, v)
 		if err != nil || s.linear.Solve(w, correction, stage.Residual(a, gain.K, v).Rounded()) != nil {

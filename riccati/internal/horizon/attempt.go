@@ -82,6 +82,9 @@ func (s *Solver) try(m method, limbs int) error {
 	plain, shadow := s.stepper(m, 0), s.stepper(m, 1)
 	err := s.sweep(plain, shadow, limbs)
 	at := plain.state()
+	if err == stochlq.ErrEscape && s.problem.convex(w) {
+		err = ErrPrecision
+	}
 	if (err == stochlq.ErrEscape || err == stochlq.ErrOverflow) && !s.confirms(m, limbs, err) {
 		err = ErrPrecision
 	}
@@ -168,6 +171,7 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
 				floors[j] += standard.differenceShare * math.Abs(own.At(j, j))
 			}
 			gainFloor = standard.differenceShare * s.table.Gain(i, Own).Norm()
+			s.ErrorEstimate = max(s.ErrorEstimate, s.differenceRounding(limbs, k, s.table.Gain(i, Own), gainFloor))
 		}
 		shadowP, shadowK := shadow.solution(part)
 		s.ErrorEstimate = max(s.ErrorEstimate, recursion.ValueGap(p, shadowP, floors), recursion.GainGap(limbs, k, shadowK, gainFloor))
@@ -177,6 +181,17 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
 		tolerance = certificate.Tolerance
 	}
 	return s.ErrorEstimate <= max(tolerance, standard.attainable)
+}
+
+// differenceRounding returns the relative error that K̄ has from the rounding of K + K̄ and K. A shadow
+// does not show that, since its nudges move both alike. If they have the same bits, there is none.
+func (s *Solver) differenceRounding(limbs int, kBar, k *dense.Matrix, floor float64) float64 {
+	size := kBar.Norm()
+	if size == 0 {
+		return 0
+	}
+	rounding := recursion.NewArithmetic(s.w, limbs, k.Cols, recursion.Raised).Nudge
+	return rounding * k.Norm() / (size + floor)
 }
 
 // explainGap returns the error for row i of the table, which the shadow does not confirm.

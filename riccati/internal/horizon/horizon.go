@@ -17,6 +17,7 @@ import (
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/schur"
+	"github.com/stochlq/stochlq/riccati/internal/algebraic"
 	"github.com/stochlq/stochlq/riccati/internal/recursion"
 	"github.com/stochlq/stochlq/riccati/internal/standard"
 )
@@ -34,6 +35,20 @@ type Problem struct {
 	// TerminalGamma is nil if, and only if, there is no mean field.
 	Terminal, TerminalGamma *dense.Matrix
 	Length                  float64
+}
+
+// convex reports whether all weights are semidefinite, those of the mean too. The cost then has a floor, and cannot escape.
+func (p *Problem) convex(w *dense.Workspace) bool {
+	defer w.Release(w.Mark())
+	if !algebraic.IsConvex(w, &p.Equation) || !algebraic.IsSemidefinite(w, p.Terminal) {
+		return false
+	}
+	if p.TerminalGamma == nil {
+		return true
+	}
+	total, terminal := p.MeanTotal(w, w.Zeros(p.A.Rows, p.A.Rows), &p.Field), w.Clone(p.Terminal)
+	terminal.Add(-1, p.TerminalGamma)
+	return algebraic.IsConvex(w, &total) && algebraic.IsSemidefinite(w, terminal)
 }
 
 // Settings control a Solver.

@@ -63,9 +63,13 @@ func (s *implicit) start(solver *Solver, _ int, d recursion.Direction) error {
 	}
 	s.basis, s.eq = chooseBasis(w, eq, mass.EnterWeight(w, terminals[Own]))
 	s.field = lq.MeanWeight{Q: w.Congruent(s.basis.v, field.Q), R: field.R, Cross: s.basis.enterCross(w, field.Cross)}
+	rounding := recursion.NewArithmetic(w, 1, eq.A.Rows, d)
 	for _, terminal := range terminals[:solver.table.Parts] {
 		at := eq.NewPoint(w)
-		at.P = w.Congruent(s.basis.v, mass.EnterWeight(w, terminal))
+		// Entering rounds a heavy weight in the directions that it leaves free. In the new basis, a nudge might not outweigh that.
+		entered := mass.EnterWeight(w, terminal)
+		rounding.Perturb(multifold.Matrix{entered})
+		at.P = w.Congruent(s.basis.v, entered)
 		s.parts = append(s.parts, at)
 	}
 
