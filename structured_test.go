@@ -259,9 +259,10 @@ func TestStructuredFamilies(t *testing.T) {
 func TestStructuredCasesThatAreHard(t *testing.T) {
 	o.Long(t)
 	hard := map[string][]int{
-		"Solve":        {727, 732, 1960},          // the mean of coupled agents, with an ill-conditioned loop
-		"Horizon":      {229, 569, 589, 607, 656}, // heavy terminal weights, and a small K̄
-		"NoisyHorizon": {847},                     // a heavy terminal weight behind E
+		"Solve":        {727, 732, 1960},                      // the mean of coupled agents, with an ill-conditioned loop
+		"Horizon":      {229, 569, 589, 607, 656, 1085, 6538}, // heavy terminal weights, and a small K̄
+		"Kalman":       {2162},                                // two sensors that are the same
+		"NoisyHorizon": {847},                                 // a heavy terminal weight behind E
 	}
 	for _, s := range solvers {
 		for _, seed := range hard[s.name] {

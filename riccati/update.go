@@ -20,6 +20,9 @@ import (
 func (k *KalmanSolver) updateGain(own *algebraic.Answer) (*dense.Matrix, error) {
 	w, sensors := &k.w, k.given.B
 	inverse := decomp.Inverse(w, own.Lambda)
+	if !inverse.Finite() { // Sensors that repeat each other can make the rounded Λ singular.
+		return k.updateGainOfCopy(own, 1)
+	}
 	update := w.Product(w.Product(own.P, sensors), inverse)
 	if !update.Finite() {
 		return nil, cmp.Or(w.Err(), algebraic.ErrRange)

@@ -171,7 +171,7 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
 				floors[j] += standard.differenceShare * math.Abs(own.At(j, j))
 			}
 			gainFloor = standard.differenceShare * s.table.Gain(i, Own).Norm()
-			s.ErrorEstimate = max(s.ErrorEstimate, s.differenceRounding(limbs, k, s.table.Gain(i, Own), gainFloor))
+			s.ErrorEstimate = max(s.ErrorEstimate, s.differenceRounding(limbs, k, s.table.Gain(i, Own), standard.differenceShare))
 		}
 		shadowP, shadowK := shadow.solution(part)
 		s.ErrorEstimate = max(s.ErrorEstimate, recursion.ValueGap(p, shadowP, floors), recursion.GainGap(limbs, k, shadowK, gainFloor))
@@ -183,15 +183,17 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
 	return s.ErrorEstimate <= max(tolerance, standard.attainable)
 }
 
-// differenceRounding returns the relative error that K̄ has from the rounding of K + K̄ and K. A shadow
-// does not show that, since its nudges move both alike. If they have the same bits, there is none.
-func (s *Solver) differenceRounding(limbs int, kBar, k *dense.Matrix, floor float64) float64 {
-	size := kBar.Norm()
-	if size == 0 {
-		return 0
-	}
+// differenceRounding returns the relative error that K̄ has from the rounding of K + K̄ and K, on the state where that is largest. A shadow
+// need not show it, since a gain may not depend on the weights at all. Where the two gains have the same bits, there is none.
+func (s *Solver) differenceRounding(limbs int, kBar, k *dense.Matrix, floorShare float64) (worst float64) {
 	rounding := recursion.NewArithmetic(s.w, limbs, k.Cols, recursion.Raised).Nudge
-	return rounding * k.Norm() / (size + floor)
+	for j := range k.Cols {
+		difference, own := kBar.View(0, j, k.Rows, 1).AbsSum(), k.View(0, j, k.Rows, 1).AbsSum()
+		if difference > 0 {
+			worst = max(worst, rounding*own/(difference+floorShare*own))
+		}
+	}
+	return worst
 }
 
 // explainGap returns the error for row i of the table, which the shadow does not confirm.

@@ -39,9 +39,12 @@ func (m *model) load(s *Solver, limbs int, d recursion.Direction) error {
 	}
 	for part := range m.parts {
 		m.gains[part] = a.Zeros(inputs, n)
-		a.Perturb(m.stages[part].Q)
-		a.Perturb(m.stages[part].R)
-		a.Perturb(m.values[part])
+		// The part Total is nudged twice. Equal nudges would cancel in S and K̄, as the rounding of the two parts does not.
+		for range part + 1 {
+			a.Perturb(m.stages[part].Q)
+			a.Perturb(m.stages[part].R)
+			a.Perturb(m.values[part])
+		}
 	}
 	return m.fixInertia()
 }
