@@ -39,14 +39,22 @@ func (m *model) load(s *Solver, limbs int, d recursion.Direction) error {
 	}
 	for part := range m.parts {
 		m.gains[part] = a.Zeros(inputs, n)
-		// The part Total is nudged twice. Equal nudges would cancel in S and K̄, as the rounding of the two parts does not.
-		for range part + 1 {
+		for range nudges(p, part) {
 			a.Perturb(m.stages[part].Q)
 			a.Perturb(m.stages[part].R)
 			a.Perturb(m.values[part])
 		}
 	}
 	return m.fixInertia()
+}
+
+// nudges returns how often the weights of a part are nudged. Equal nudges cancel in S and K̄, as the rounding of the two parts does not, so
+// Total gets two. An S near zero then asks for up to four limbs, which the series cannot afford. It is left with the rounding of K̄ alone.
+func nudges(p *Problem, part int) int {
+	if part == Total && (p.Discrete || !p.Noisy()) {
+		return 2
+	}
+	return 1
 }
 
 func (m *model) removeMass(mass *dense.Matrix) {
