@@ -16,9 +16,9 @@ func (s *Solver) affordsExactSteps(eq *lq.Equation) bool {
 	return !s.RealTime && eq.A.Rows <= mostStates
 }
 
-// convergeExactly is the iteration for a loop whose Lyapunov equation is too ill-conditioned for float64. It takes
+// convergeExactly is for a loop whose Lyapunov equation is too ill-conditioned for float64. It takes
 // Newton's steps wholly in the arithmetic, as linear systems in the elements of P's upper triangle.
-func (s *Solver) convergeExactly(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, _ lyapunov.Equation) (recursion.Gain, bool) {
+func (s *Solver) convergeExactly(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value) (recursion.Gain, bool) {
 	w, size := s.w, 1.0
 	// The convergence is quadratic, so the error is then far below this correction.
 	for step := 0; step < mostCorrections && size > farBelow && w.Err() == nil; step++ {

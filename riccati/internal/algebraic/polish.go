@@ -34,10 +34,10 @@ func (s *Solver) polishIfSensitive(eq *lq.Equation) {
 	if magnification > mostForTwoLimbs && !s.RealTime && recursion.Affordable(4, eq.A.Rows, typicalSteps) {
 		limbs = 4
 	}
-	if s.polish(eq, limbs, s.converge) || s.Own.beyondFloat && s.Mean.P == nil {
+	if s.polish(eq, limbs, floatSteps) || s.Own.beyondFloat && s.Mean.P == nil {
 		return
 	}
-	if s.affordsExactSteps(eq) && s.polish(eq, 4, s.convergeExactly) {
+	if s.affordsExactSteps(eq) && s.polish(eq, 4, exactSteps) {
 		return
 	}
 	s.Own.ErrorEstimate = max(s.Own.ErrorEstimate, min(1, magnification*dense.Eps))
@@ -72,7 +72,7 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 }
 
 // polish reports whether the iteration converges. Where it does not, it leaves an answer as it is.
-func (s *Solver) polish(eq *lq.Equation, limbs int, converge iteration) bool {
+func (s *Solver) polish(eq *lq.Equation, limbs int, by steps) bool {
 	w := s.w
 	if s.problem.Mass.E != nil {
 		for _, answer := range [...]*Answer{&s.Own, &s.Mean} {
@@ -87,7 +87,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int, converge iteration) bool {
 	if s.problem.Mass.E != nil {
 		own.Add(&a, recursion.Load(&a, &s.problem.Rounding))
 	}
-	gain, ok := converge(&a, &own, recursion.Value{P: p, Scatter: p}, eq.ClosedLoop(w, s.Own.K))
+	gain, ok := s.converge(by, &a, &own, recursion.Value{P: p, Scatter: p}, eq.ClosedLoop(w, s.Own.K))
 	if !ok {
 		return false
 	}
@@ -106,7 +106,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int, converge iteration) bool {
 	quiet.A, quiet.B = eq.OfMean(w)
 	totalGain := w.Clone(s.Own.K)
 	totalGain.Add(1, s.Mean.K)
-	total, ok := converge(&a, &mean, recursion.Value{P: pi, Scatter: p}, quiet.ClosedLoop(w, totalGain))
+	total, ok := s.converge(by, &a, &mean, recursion.Value{P: pi, Scatter: p}, quiet.ClosedLoop(w, totalGain))
 	if ok {
 		a.Add(pi, -1, p)
 		a.Add(total.K, -1, gain.K)
@@ -123,14 +123,27 @@ func (a *Answer) take(p, k multifold.Matrix) {
 	}
 }
 
-// An iteration corrects v.P, whose closed loop is near a given one, until the corrections are far below
+// steps is the precision in which a polish solves for its corrections.
+type steps int
+
+const (
+	floatSteps steps = iota
+	exactSteps
+)
+
+// converge corrects v.P, whose closed loop is near a given one, until the corrections are far below
 // the rounding of float64. It returns the gain, and reports whether they got there.
-type iteration func(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool)
+func (s *Solver) converge(by steps, a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
+	if by == exactSteps {
+		return s.convergeExactly(a, stage, v)
+	}
+	return s.convergeOnLoop(a, stage, v, loop)
+}
 
 const mostCorrections, farBelow = 12, 1e-20
 
-// converge is the iteration with the given loop's Lyapunov operator, in float64. It goes on to the rounding of the arithmetic, unless it stalls.
-func (s *Solver) converge(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
+// convergeOnLoop uses the given loop's Lyapunov operator, in float64. It goes on to the rounding of the arithmetic, unless it stalls.
+func (s *Solver) convergeOnLoop(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
 	const stalled = 0.1
 	w := s.w
 	correction, previous, size := w.Matrix(v.P.Dims()), math.Inf(1), 1.0
