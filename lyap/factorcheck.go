@@ -58,7 +58,9 @@ func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, er
 	}
 	x, outputs := a.From(rough), a.From(f)
 	q, reduced, change, previous := a.TProduct(outputs, outputs), w.Matrix(n, n), math.MaxFloat64, math.Inf(1)
-	for step := 0; step < mostSteps && change > squaredRounding && change < previous/2; step++ {
+	// The first residual is that of X's own rounding, which the solver may magnify. The second step only takes that away again.
+	const settlingSteps = 3
+	for step := 0; step < mostSteps && change > squaredRounding && (change < previous/2 || step < settlingSteps); step++ {
 		mark := w.Mark()
 		if err := s.engine.Approximate(w, reduced, s.operator.EnterWeight(w, s.residual(&a, x, q)), dense.Eps); err != nil {
 			return nil, cmp.Or(w.Err(), err)
