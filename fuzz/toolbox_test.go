@@ -182,6 +182,7 @@ func FuzzHorizon(f *testing.F) {
 		if finite(t, whole.P[0], whole.K[0]); spoilt {
 			return
 		}
+		solver.MaxSteps = 0 // With cheap control the gain of a dense terminal weight needs two limbs, and so explicit steps.
 		o.OK(t, solver.SolveTo(rest, p, riccati.Horizon{Length: first, Terminal: whole.P[1]}))
 		o.Near(t, "P", rest.P[0], whole.P[0], 1e-6)
 	})
