@@ -167,6 +167,9 @@ func FuzzHorizon(f *testing.F) {
 		}
 		spoilt := s.spoil(&p.A, &p.B, &p.Cross)
 		solver, whole, rest := riccati.HorizonSolver{MaxSteps: 3000}, new(riccati.Schedule), new(riccati.Schedule)
+		if !spoilt { // With noise and cheap control a gain may need two limbs, and so explicit steps.
+			solver.MaxSteps = 0
+		}
 		err := solver.SolveTo(whole, p, riccati.Horizon{Length: first + second, Times: []float64{0, first}})
 		var escape, later *riccati.EscapeError
 		if errors.As(err, &escape) && !spoilt {
@@ -182,7 +185,6 @@ func FuzzHorizon(f *testing.F) {
 		if finite(t, whole.P[0], whole.K[0]); spoilt {
 			return
 		}
-		solver.MaxSteps = 0 // With cheap control the gain of a dense terminal weight needs two limbs, and so explicit steps.
 		o.OK(t, solver.SolveTo(rest, p, riccati.Horizon{Length: first, Terminal: whole.P[1]}))
 		o.Near(t, "P", rest.P[0], whole.P[0], 1e-6)
 	})
