@@ -100,12 +100,13 @@ func (f *fitter) letSettle(a *law) bool {
 		return false
 	}
 	lin := f.linearize(a, f.all, noGain)
-	if lin == nil || margin*startsTest(lin).Statistic <= startsTest(lin).Threshold {
+	if lin == nil {
 		return false
 	}
-	regulated := f.A.Clone()
-	f.w.Mul(regulated, 1, f.B, a.onState(), 1)
-	steps := timeConstants / max(0, 1-max(spectralRadius(regulated), spectralRadius(f.errorStep(a))))
+	if test := startsTest(lin); margin*test.Statistic <= test.Threshold {
+		return false
+	}
+	steps := timeConstants / max(0, 1-max(spectralRadius(f.regulatedStep(a)), spectralRadius(f.errorStep(a))))
 	// Half of the usual run is the most that can be spared.
 	f.settling = int(min(max(steps, float64(f.n)), float64(f.Rows()/len(f.all)/2)))
 	return f.settling > 0

@@ -104,6 +104,13 @@ func (r *record) follow(a *law, runs []run, v visitor) bool {
 	return true
 }
 
+// regulatedStep returns A − BK, the map of the state under the regulator.
+func (r *record) regulatedStep(a *law) *dense.Matrix {
+	step := r.w.Clone(r.A)
+	r.w.Mul(step, 1, r.B, a.onState(), 1)
+	return step
+}
+
 // errorStep returns G = (I − MH)A, the map of the estimate's error.
 func (r *record) errorStep(a *law) *dense.Matrix {
 	g := r.w.Clone(r.A)

@@ -65,8 +65,7 @@ type controller struct{ step, input, output, direct *dense.Matrix }
 
 func (r *record) controller(a *law) controller {
 	w := &r.w
-	regulated, uncorrected := w.Clone(r.A), w.Identity(r.n)
-	w.Mul(regulated, 1, r.B, a.onState(), 1)
+	regulated, uncorrected := r.regulatedStep(a), w.Identity(r.n)
 	w.Mul(uncorrected, -1, a.gain, r.H, 1)
 	if !a.Predicts {
 		return controller{w.Product(regulated, uncorrected), w.Product(regulated, a.gain), w.Product(a.onState(), uncorrected), w.Product(a.onState(), a.gain)}

@@ -2,7 +2,6 @@ package main
 
 import (
 	asm "github.com/mmcloughlin/avo/build"
-	op "github.com/mmcloughlin/avo/operand"
 	"github.com/mmcloughlin/avo/reg"
 )
 
@@ -60,11 +59,5 @@ func advance(set isa) {
 			asm.ADDQ(imm(vectors*wide.bytes()), lane)
 		})
 	}
-	if set == avx512 {
-		asm.VEXTRACTF64X4(op.Imm(1), wide.reg(check), avx2.wide.reg(factor))
-		avx2.wide.add(avx2.wide.reg(factor), avx2.wide.reg(check), avx2.wide.reg(check))
-	}
-	total(check, factor)
-	asm.VMOVSD(width(1).reg(check), resultAddr())
-	finish()
+	wide.returnTotal(check, factor)
 }

@@ -292,7 +292,7 @@ func packedOuter(verb string) {
 	})
 }
 
-// eulerStep emits y = x + αf + β·g∘w for n elements in fours, and returns the sum of |y|.
+// eulerStep emits y = x + αf + β·g∘w for n elements in whole vectors, and returns the sum of |y|.
 func eulerStep(set isa) {
 	routine("eulerStep"+set.name, "func(n int, alpha, beta float64, x, f, kick, w, y *float64) float64")
 	const alpha, beta, magnitudeBits, sum, next, kick = 0, 1, 2, 3, 4, 5
@@ -312,11 +312,5 @@ func eulerStep(set isa) {
 		v.add(v.reg(next), v.reg(sum), v.reg(sum))
 		asm.ADDQ(imm(int(v)), j)
 	})
-	if set == avx512 {
-		asm.VEXTRACTF64X4(op.Imm(1), v.reg(sum), avx2.wide.reg(next))
-		avx2.wide.add(avx2.wide.reg(next), avx2.wide.reg(sum), avx2.wide.reg(sum))
-	}
-	total(sum, next)
-	asm.VMOVSD(width(1).reg(sum), resultAddr())
-	finish()
+	v.returnTotal(sum, next)
 }

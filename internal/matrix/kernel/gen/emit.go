@@ -230,3 +230,14 @@ func total(i, scratch int) {
 	asm.VUNPCKHPD(x, x, t)
 	asm.VADDSD(t, x, x)
 }
+
+// returnTotal returns the sum of the lanes of register i, which has this width.
+func (w width) returnTotal(i, scratch int) {
+	if w == avx512.wide {
+		asm.VEXTRACTF64X4(op.Imm(1), w.reg(i), avx2.wide.reg(scratch))
+		avx2.wide.add(avx2.wide.reg(scratch), avx2.wide.reg(i), avx2.wide.reg(i))
+	}
+	total(i, scratch)
+	asm.VMOVSD(width(1).reg(i), resultAddr())
+	finish()
+}
