@@ -20,9 +20,12 @@ const (
 	preconditionerTolerance = 0.02
 	// dependent is the share of a new direction that, if no more is left after orthogonalization, is rounding.
 	dependent = 16 * dense.Eps
+	// mostRounding is the share of Q that the rounding of a residual may be. Beyond it, as in a long cascade
+	// of slow stages, a residual at the level of rounding says nothing of the solution.
+	mostRounding = 0.01
 )
 
-var errGMRES = fmt.Errorf("%w of GMRES: the noise is at or beyond the limit of mean-square stability", stochlq.ErrNoConvergence)
+var errGMRES = fmt.Errorf("%w of GMRES: the noise is at or beyond the limit of mean-square stability, or the plant magnifies it beyond the precision", stochlq.ErrNoConvergence)
 
 // gmres solves the equation with noise by Saad's flexible GMRES, restarted, and
 // preconditioned with the noise-free solve. Near the stability limit one slow
@@ -54,8 +57,11 @@ func (g gmres) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) error 
 		goal := max(tol*weight, rounding()/2)
 		converged, err := g.cycle(w, correction, r, corrections[:min(cycle, recalled)], goal, cycle*restart, weight)
 		x.Add(1, correction)
-		if converged || err != nil {
+		if err != nil {
 			return err
+		}
+		if converged {
+			break
 		}
 		copy(corrections[1:], corrections[:recalled])
 		corrections[0] = correction
@@ -74,6 +80,9 @@ func (g gmres) solve(w *dense.Workspace, x, q *dense.Matrix, tol float64) error 
 		if stalls == maxStalls || cycle == maxCycles || !dense.Finite(norm) {
 			return errGMRES
 		}
+	}
+	if rounding() > mostRounding*weight {
+		return errGMRES
 	}
 	return nil
 }
@@ -107,7 +116,11 @@ func (g gmres) cycle(w *dense.Workspace, x, r *dense.Matrix, earlier []*dense.Ma
 		if k == 0 {
 			// The first direction shows the size of the correction, and so the rounding in its image.
 			typicalRow := g.eq.Norm() / math.Sqrt(float64(n))
-			goal = max(goal, dense.Eps/2*rhs[0]*(1+typicalRow*direction.Norm()))
+			rounding := dense.Eps / 2 * rhs[0] * (1 + typicalRow*direction.Norm())
+			if rounding > mostRounding*scale {
+				return false, errGMRES
+			}
+			goal = max(goal, rounding)
 		}
 
 		// Arnoldi's step, by modified Gram–Schmidt.

@@ -42,9 +42,9 @@ func (k *kronecker) factorize(w, store *dense.Workspace, eq *Equation, want requ
 	return findings{}, cmp.Or(w.Err(), errDeclined)
 }
 
-// invertGraded inverts a matrix that looks singular only because its rows and columns differ in size, as
-// with rates that are decades apart. It scales by the magnitudes of the terms, so that
-// cancellation among them still counts. It reports whether the scaled matrix is regular.
+// invertGraded inverts a matrix that looks singular only because it is that of a cascade, or because its rows and columns differ in size, as
+// with rates that are decades apart. It orders the unknowns so that no pivot mixes two stages, and scales each stage by the magnitudes
+// of its terms, so that cancellation among them still counts. It reports whether each scaled stage is regular.
 func (k *kronecker) invertGraded(w *dense.Workspace, eq *Equation) bool {
 	defer w.Release(w.Mark())
 	m := k.inverse
@@ -52,20 +52,37 @@ func (k *kronecker) invertGraded(w *dense.Workspace, eq *Equation) bool {
 	for _, c := range eq.C {
 		sizes.C = append(sizes.C, w.Abs(c))
 	}
-	rows, cols := w.Floats(m.Rows), w.Floats(m.Rows)
-	if assemble(w, m, &sizes, 1) != nil || !w.Equilibrate(m, rows, cols) {
+	if assemble(w, m, &sizes, 1) != nil {
 		return false
 	}
+	order := w.CascadeOrder(m)
+	w.Renumber(m, order)
+	rows, cols, ends := w.Floats(m.Rows), w.Floats(m.Rows), w.Ints(m.Rows)
+	for first := 0; first < m.Rows; first = ends[first] {
+		end := m.StageEnd(first)
+		ends[first] = end
+		if !w.Equilibrate(m.View(first, first, end-first, end-first), rows[first:end], cols[first:end]) {
+			return false
+		}
+	}
+
 	if assemble(w, m, eq, -1) != nil {
 		return false
 	}
+	w.Renumber(m, order)
 	m.ScaleApart(rows, cols)
 	decomp.Invert(w, m)
-	// The scaled terms sum to about 1 in each row, so this norm is the condition number.
+	// The scaled terms sum to about 1 in each row, so the norm of a stage's inverse is its condition number.
 	const maxCondition = 0.01 / dense.Eps
-	regular := m.Norm() < maxCondition
+	for first := 0; first < m.Rows; first = ends[first] {
+		size := ends[first] - first
+		if !(m.View(first, first, size, size).Norm() < maxCondition) {
+			return false
+		}
+	}
 	m.ScaleApart(cols, rows)
-	return regular && w.Err() == nil
+	w.Renumber(m, w.InverseOrder(order))
+	return m.Finite() && w.Err() == nil
 }
 
 // assemble sets row i of m to the image of the i-th unit matrix. In discrete time, X itself enters with

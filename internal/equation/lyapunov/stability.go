@@ -12,7 +12,59 @@ import (
 // Stable factorizes eq and reports whether it is mean-square stable, which is
 // so if and only if L(X) = −I has a positive definite solution. An equation
 // within rounding of the boundary is not stable.
+//
+// The solution of a cascade can be too large for that test. But a cascade is stable if each of its stages is.
 func (s *Solver) Stable(w *dense.Workspace, eq Equation) (bool, error) {
+	isStable, err := s.stableAsWhole(w, eq)
+	if isStable || len(eq.C) == 0 || w.Err() != nil {
+		return isStable, err
+	}
+	isCascade, stagesAreStable, stagesErr := s.stableByStages(w, eq)
+	if !isCascade {
+		return isStable, err
+	}
+	if !stagesAreStable {
+		return false, stagesErr
+	}
+	// A factorization that fails says so at its first solve.
+	_ = s.Factorize(w, eq, Auto)
+	return true, w.Err()
+}
+
+// stableByStages reports whether the drift and the noise have several stages in common, and if so whether each is stable.
+func (s *Solver) stableByStages(w *dense.Workspace, eq Equation) (isCascade, isStable bool, err error) {
+	defer w.Release(w.Mark())
+	links := w.Abs(eq.A)
+	for _, c := range eq.C {
+		links.AddAbs(1, c)
+	}
+	order := w.CascadeOrder(links)
+	w.Renumber(links, order)
+	if links.StageEnd(0) == links.Rows {
+		return false, false, nil
+	}
+	ordered := Equation{w.Clone(eq.A), w.ScaledList(1, eq.C), eq.Discrete}
+	w.Renumber(ordered.A, order)
+	for _, c := range ordered.C {
+		w.Renumber(c, order)
+	}
+
+	isStable = true
+	for first, end := 0, 0; first < links.Rows && isStable; first = end {
+		mark := w.Mark()
+		end = links.StageEnd(first)
+		size := end - first
+		stage := Equation{w.Clone(ordered.A.View(first, first, size, size)), w.List(len(eq.C)), eq.Discrete}
+		for _, c := range ordered.C {
+			stage.C = append(stage.C, w.Clone(c.View(first, first, size, size)))
+		}
+		isStable, err = s.stableAsWhole(w, stage)
+		w.Release(mark)
+	}
+	return true, isStable, err
+}
+
+func (s *Solver) stableAsWhole(w *dense.Workspace, eq Equation) (bool, error) {
 	err := s.Factorize(w, eq, Auto)
 	if err == nil && s.found.unbalanced && s.found.stability == unknown {
 		err = s.factorizeBalanced(w)

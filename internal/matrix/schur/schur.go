@@ -41,9 +41,9 @@ func (f Form) Reduce(w *dense.Workspace) error {
 		defer f.T.Scale(1/scale, f.T)
 	}
 	defer w.Release(w.Mark())
-	if order := cascadeOrder(w, f.T); order != nil {
-		f.enterOrder(order)
-		defer f.leaveOrder(w, order)
+	if order := w.CascadeOrder(f.T); order != nil {
+		w.Renumber(f.T, order)
+		defer w.RenumberColumns(f.Zt, w.InverseOrder(order))
 	}
 	f.hessenberg(w)
 	if err := w.Err(); err != nil {

@@ -1,18 +1,14 @@
-package schur
+package dense
 
-import (
-	"slices"
-
-	"github.com/stochlq/stochlq/internal/matrix/dense"
-)
+import "slices"
 
 // The modes of a cascade are those of its stages, and each is as well-conditioned as its stage. But a rotation
 // that mixes the stages rounds their exact zeros, and k like modes then move by the kth root of that rounding.
-// So the states are first put in an order in which the matrix is block upper triangular, which the QR algorithm keeps.
+// So the states are first put in an order in which the matrix is block upper triangular, which elimination and the QR algorithm keep.
 
-// cascadeOrder returns the states in such an order, with blocks as small as can be, or nil if the present one is that.
+// CascadeOrder returns the states in such an order, with blocks as small as can be, or nil if the present one is that.
 // The blocks are the strong components of the graph with an edge i → j for each Aᵢⱼ ≠ 0, found by Tarjan's search.
-func cascadeOrder(w *dense.Workspace, a *dense.Matrix) []int {
+func (w *Workspace) CascadeOrder(a *Matrix) []int {
 	n := a.Rows
 	if linksNeighbours(a) {
 		return nil
@@ -31,7 +27,7 @@ func cascadeOrder(w *dense.Workspace, a *dense.Matrix) []int {
 }
 
 // linksNeighbours reports whether each state drives the next and is driven by it, as in any dense matrix. All are then one block.
-func linksNeighbours(a *dense.Matrix) bool {
+func linksNeighbours(a *Matrix) bool {
 	for i := 1; i < a.Rows; i++ {
 		if a.At(i, i-1) == 0 || a.At(i-1, i) == 0 {
 			return false
@@ -42,7 +38,7 @@ func linksNeighbours(a *dense.Matrix) bool {
 
 // components is the state of that search.
 type components struct {
-	a *dense.Matrix
+	a *Matrix
 	// number says when each state was reached, counting from 1. It is above all such numbers once the state is placed.
 	number  []int
 	reached int
@@ -80,25 +76,52 @@ func (c *components) visit(i int) (least int) {
 	return least
 }
 
-// enterOrder renumbers the states of T, so that the kth is the old order[k]. It overwrites Zt.
-func (f Form) enterOrder(order []int) {
-	f.Zt.Copy(f.T)
-	for k, i := range order {
-		from, to := f.Zt.Row(i), f.T.Row(k)
-		for l, j := range order {
-			to[l] = from[j]
+// Renumber reorders the rows and the columns of a square matrix, so that the kth is the old order[k]. A nil order changes nothing.
+func (w *Workspace) Renumber(a *Matrix, order []int) {
+	w.RenumberColumns(a, order)
+	for k, from := range order {
+		// A row that has already given way lies where the one that displaced it came from.
+		for from < k {
+			from = order[from]
+		}
+		a.SwapRows(k, from)
+	}
+}
+
+// RenumberColumns is Renumber for the columns alone.
+func (w *Workspace) RenumberColumns(a *Matrix, order []int) {
+	defer w.Release(w.Mark())
+	old := w.Floats(len(order))
+	for i := 0; i < a.Rows && order != nil; i++ {
+		row := a.Row(i)
+		copy(old, row)
+		for k, j := range order {
+			row[k] = old[j]
 		}
 	}
 }
 
-// leaveOrder gives the columns of Zt their old numbers again.
-func (f Form) leaveOrder(w *dense.Workspace, order []int) {
-	renumbered := w.Floats(len(order))
-	for k := range order {
-		row := f.Zt.Row(k)
-		copy(renumbered, row)
-		for l, j := range order {
-			row[j] = renumbered[l]
+// InverseOrder returns the order that undoes another.
+func (w *Workspace) InverseOrder(order []int) []int {
+	if order == nil {
+		return nil
+	}
+	inverse := w.Ints(len(order))
+	for k, i := range order {
+		inverse[i] = k
+	}
+	return inverse
+}
+
+// StageEnd returns where the diagonal block ends that starts at a given state of a block upper triangular matrix.
+func (a *Matrix) StageEnd(first int) int {
+	end := first + 1
+	for j := first; j < end; j++ {
+		for i := a.Rows - 1; i >= end; i-- {
+			if a.At(i, j) != 0 {
+				end = i + 1
+			}
 		}
 	}
+	return end
 }
