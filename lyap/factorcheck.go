@@ -7,12 +7,16 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/certificate"
+	"github.com/stochlq/stochlq/internal/equation/descriptor"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
 )
 
 var errFactor = fmt.Errorf("%w: precision ran out. The Gramian is too sensitive to rounding for its factor to be found", stochlq.ErrNoConvergence)
+
+// squaredRounding is the error that X may have, for its factor to have the rounding of float64.
+const squaredRounding = dense.Eps * dense.Eps
 
 // certify returns a factor for F that can be believed: the given one if its square is the certified solution, and otherwise a better one.
 // Hammarling's method is backward stable, but a slow mode, a nearly defective A or a graded E can magnify its rounding.
@@ -27,7 +31,27 @@ func (s *GramianSolver) certify(u, f *dense.Matrix) (*dense.Matrix, error) {
 	} else if isFactor(w, u, x) {
 		return u, nil
 	}
-	return s.preciseFactor(x, f)
+	if s.operator.Exact {
+		return s.exactFactor(f)
+	}
+	u, err := s.preciseFactor(x, f)
+	if err != nil && s.operator.IsExactlyStable(w) {
+		return s.exactFactor(f)
+	}
+	return u, err
+}
+
+// exactFactor is the last resort, for a small equation that has been found stable.
+func (s *GramianSolver) exactFactor(f *dense.Matrix) (*dense.Matrix, error) {
+	w := &s.w
+	a := multifold.Arithmetic{W: w, Limbs: descriptor.ExactLimbs}
+	outputs := a.From(f)
+	x, regular := s.operator.SolveExactly(&a, a.TProduct(outputs, outputs))
+	u := triangularFactor(w, a.SemidefiniteFactor(x, squaredRounding))
+	if !regular || !isFactor(w, u, x.Rounded()) {
+		return nil, cmp.Or(w.Err(), errFactor)
+	}
+	return u, nil
 }
 
 // isFactor reports whether UᵀU is X, in the units that give X ones on its diagonal, and to well within
@@ -49,8 +73,7 @@ func isFactor(w *dense.Workspace, u, x *dense.Matrix) bool {
 func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, error) {
 	// Four limbs leave room for any condition that the solver accepts. Above this order they would take minutes, and two must do.
 	const mostOrderForFour = 100
-	// The last step is to leave an error whose root is the rounding of float64. Each must gain at least a bit.
-	const mostSteps, squaredRounding = 40, dense.Eps * dense.Eps
+	const mostSteps = 40 // Each must gain at least a bit.
 	w, n := &s.w, rough.Rows
 	a := multifold.Arithmetic{W: w, Limbs: 4}
 	if n > mostOrderForFour {
@@ -62,7 +85,7 @@ func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, er
 	const settlingSteps = 3
 	for step := 0; step < mostSteps && change > squaredRounding && (change < previous/2 || step < settlingSteps); step++ {
 		mark := w.Mark()
-		if err := s.engine.Approximate(w, reduced, s.operator.EnterWeight(w, s.residual(&a, x, q)), dense.Eps); err != nil {
+		if err := s.engine.Approximate(w, reduced, s.operator.EnterWeight(w, s.operator.PreciseResidual(&a, x, q).Rounded()), dense.Eps); err != nil {
 			return nil, cmp.Or(w.Err(), err)
 		}
 		correction := s.operator.LeaveValue(w, reduced)
@@ -77,23 +100,4 @@ func (s *GramianSolver) preciseFactor(rough, f *dense.Matrix) (*dense.Matrix, er
 		return nil, cmp.Or(w.Err(), errFactor)
 	}
 	return u, nil
-}
-
-// residual returns L(X) + Q for the matrices as given, rounded.
-func (s *GramianSolver) residual(a *multifold.Arithmetic, x, q multifold.Matrix) *dense.Matrix {
-	drift, mass := a.From(s.operator.Given.A), a.From(s.operator.E)
-	sum := a.Clone(q)
-	if s.operator.Given.Discrete {
-		a.AddCongruence(sum, drift, x)
-		a.Add(sum, -1, a.Congruent(mass, x))
-	} else {
-		half := a.TProduct(drift, x)
-		if mass != nil {
-			half = a.Product(half, mass)
-		}
-		a.AddTranspose(half, 1)
-		a.Add(sum, 1, half)
-	}
-	a.Symmetrize(sum)
-	return sum.Rounded()
 }

@@ -48,6 +48,8 @@ type GramianSolver struct {
 	operator   descriptor.Lyapunov
 	engine     lyapunov.Solver // for the check
 	factorized bool
+	// onlyExact says that rounding has made the Schur form unstable, so that it gives no factor.
+	onlyExact bool
 
 	// The Schur form is that of rate·A, reduced and balanced. Multiplying
 	// by enter carries F to its coordinates, and by leave carries a factor back.
@@ -71,7 +73,7 @@ func (s *GramianSolver) Factorize(eq Equation) error {
 func (s *GramianSolver) FactorizeContext(ctx context.Context, eq Equation) error {
 	w := &s.w
 	w.Release(dense.Mark{})
-	s.factorized = false
+	s.factorized, s.onlyExact = false, false
 	l := s.begin(ctx)
 	if len(eq.C) > 0 {
 		l.Fail("C", "is given, but a Gramian's factor is only found without noise: solve for X instead")
@@ -98,7 +100,9 @@ func (s *GramianSolver) FactorizeContext(ctx context.Context, eq Equation) error
 		return err
 	}
 	if err := s.checkStability(form, eq.Discrete); err != nil {
-		return err
+		if s.onlyExact = descriptor.MayBeStable(form, eq.Discrete) && s.operator.IsExactlyStable(w); !s.onlyExact {
+			return cmp.Or(w.Err(), err)
+		}
 	}
 	enter, leave := w.Transposed(form.Zt), form.Zt
 	if scale != nil {
@@ -149,19 +153,19 @@ func (s *GramianSolver) SolveToContext(ctx context.Context, dst *mat.TriDense, f
 	}
 	unit := dense.Normalizer(factor.AbsSum())
 	factor.Scale(unit, factor)
-	compact := factor
-	if factor.Rows > n {
-		compact = triangularFactor(w, w.Clone(factor))
+	var u *dense.Matrix
+	var err error
+	if s.onlyExact {
+		u, err = s.exactFactor(factor)
+	} else {
+		u = s.hammarling(factor)
+		// The check needs the squares of both factors, so the two share the range of float64.
+		between := dense.Normalizer(math.Sqrt(u.AbsSum()))
+		factor.Scale(between, factor)
+		u.Scale(between, u)
+		unit *= between
+		u, err = s.certify(u, factor)
 	}
-	tall := s.triangular.Factor(w, w.Product(compact, s.enter), s.operator.Given.Discrete)
-	u := triangularFactor(w, w.Product(tall, s.leave))
-	u.Scale(math.Sqrt(s.rate), u)
-	// The check needs the squares of both factors, so the two share the range of float64.
-	between := dense.Normalizer(math.Sqrt(u.AbsSum()))
-	factor.Scale(between, factor)
-	u.Scale(between, u)
-	unit *= between
-	u, err := s.certify(u, factor)
 	if err != nil {
 		return err
 	}
@@ -175,6 +179,18 @@ func (s *GramianSolver) SolveToContext(ctx context.Context, dst *mat.TriDense, f
 	}
 	arg.Upper(dst, u)
 	return nil
+}
+
+// hammarling returns the factor for F from the Schur form, unchecked.
+func (s *GramianSolver) hammarling(f *dense.Matrix) *dense.Matrix {
+	w := &s.w
+	if f.Rows > f.Cols {
+		f = triangularFactor(w, w.Clone(f))
+	}
+	tall := s.triangular.Factor(w, w.Product(f, s.enter), s.operator.Given.Discrete)
+	u := triangularFactor(w, w.Product(tall, s.leave))
+	u.Scale(math.Sqrt(s.rate), u)
+	return u
 }
 
 // triangularFactor returns the U with UᵀU = MᵀM and no negative element on its diagonal. It destroys m.

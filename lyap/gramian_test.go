@@ -94,8 +94,11 @@ func TestGramianRefusals(t *testing.T) {
 	if !errors.As(err, &named) || named.Modes[0] != -1 {
 		t.Errorf("got %v, want the mode −1", err)
 	}
-	_, err = lyap.GramianFactor(lyap.Equation{A: o.Diag(-1, -1e-20)}, f)
+	_, err = lyap.GramianFactor(lyap.Equation{A: o.Diag(0.5, 1-0x1p-53), Discrete: true}, f)
 	o.Fails(t, err, stochlq.ErrUnstable, "within rounding")
+	// Rounding its own element would not make this mode unstable.
+	slow := o.Must(lyap.GramianFactor(lyap.Equation{A: o.Diag(-1, -0.5e-20)}, f))
+	o.Near(t, "the factor of a very slow mode", o.Diag(slow.At(0, 0), slow.At(1, 1)/1e10), o.Diag(math.Sqrt(0.5), 1), 1e-14)
 	_, err = lyap.GramianFactor(lyap.Equation{A: o.Diag(-1, -2), C: []mat.Matrix{o.Eye(2)}}, f)
 	o.Fails(t, err, stochlq.ErrInput, "noise")
 

@@ -12,7 +12,7 @@ func Stable(eq Equation) (bool, error) {
 	if err := eq.reduce(&arg.Loader{W: &s.w}, &s.operator); err != nil {
 		return false, err
 	}
-	return s.engine.Stable(&s.w, s.operator.Reduced)
+	return s.operator.Stable(&s.w, &s.engine)
 }
 
 // Margin returns the margin of mean-square stability: the root mean square of

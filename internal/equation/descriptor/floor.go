@@ -3,7 +3,6 @@ package descriptor
 import (
 	"cmp"
 	"fmt"
-	"math"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/certificate"
@@ -83,9 +82,7 @@ func (l *Lyapunov) roundingProbe(w *dense.Workspace, y, q *dense.Matrix) *dense.
 
 	for i := range probe.Rows {
 		for j := i; j < probe.Cols; j++ {
-			count := float64(1 + i*probe.Cols + j)
-			scattered := math.Sin(count * count)
-			probe.Set(i, j, dense.Eps*scattered*probe.At(i, j))
+			probe.Set(i, j, dense.Eps*scattered(1+i*probe.Cols+j)*probe.At(i, j))
 		}
 	}
 	probe.Mirror()

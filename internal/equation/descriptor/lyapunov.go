@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/internal/matrix/schur"
 )
 
 // Lyapunov is the operator
@@ -21,7 +24,10 @@ type Lyapunov struct {
 	Reduction
 	// Reduced is the operator that acts on Y, rounded, and rounding is what its matrices lack.
 	Reduced, rounding lyapunov.Equation
-	rescuable         bool
+	// The last resorts are the Kronecker route for Reduced, and then SolveExactly.
+	rescuable, mayBeExact bool
+	// Exact says that Prepare or a solve has come to the second, so that the engine is of no use.
+	Exact bool
 }
 
 // Reduce factorizes E, and sets Reduced.
@@ -51,11 +57,21 @@ const maxRescueOrder = 32
 // Prepare has the engine factorize Reduced.
 func (l *Lyapunov) Prepare(w *dense.Workspace, engine *lyapunov.Solver, method lyapunov.Method) error {
 	l.rescuable = l.E != nil && method == lyapunov.Auto && l.E.Rows <= maxRescueOrder
+	l.mayBeExact, l.Exact = method == lyapunov.Auto, false
 	err := engine.Factorize(w, l.Reduced, method)
-	if err != nil && l.rescue(w, engine) {
+	if err != nil && (l.rescue(w, engine) || l.turnExact(w, err)) {
 		return nil
 	}
 	return err
+}
+
+// turnExact changes to SolveExactly after a failure that may be one of precision, and reports whether that finds the equation regular.
+func (l *Lyapunov) turnExact(w *dense.Workspace, failure error) bool {
+	if l.mayBeExact && (errors.Is(failure, stochlq.ErrSingular) || errors.Is(failure, stochlq.ErrNoConvergence)) {
+		l.mayBeExact = false
+		l.Exact = l.isExactlyRegular(w)
+	}
+	return l.Exact
 }
 
 // rescue changes to the Kronecker route, and reports whether it could. E can set rates so far apart
@@ -87,34 +103,34 @@ func (l *Lyapunov) Norm() float64 {
 // Residual sets R to L(X) + Q, computed in twice the working precision.
 func (l *Lyapunov) Residual(w *dense.Workspace, r, x, q *dense.Matrix) {
 	defer w.Release(w.Mark())
-	if l.E == nil {
-		l.Given.WideResidual(w, x, q).Round(r)
-		return
-	}
-	sum, a := w.Widen(q), l.Given.A
-	if l.Given.Discrete {
-		sum.AddCongruence(w, a, x)
-		sum.AddCongruence(w, l.E, w.Scaled(-1, x))
-	} else {
-		xe := w.WideTProduct(x, l.E)
-		half := w.WideTProduct(a, xe.Hi)
-		w.TMul(half.Lo, 1, a, xe.Lo, 1)
-		sum.AddWide(half)
-		sum.AddWide(w.WideTransposed(half))
-	}
-	for _, c := range l.Given.C {
-		sum.AddCongruence(w, c, x)
-	}
-	sum.Round(r)
+	a := multifold.Arithmetic{W: w, Limbs: 2}
+	r.Copy(l.PreciseResidual(&a, a.From(x), a.From(q)).Rounded())
 }
 
 var errInaccurate = fmt.Errorf("%w, to within what rounding can tell: refinement against E and A does not converge", stochlq.ErrSingular)
 
 // Solve sets X to the solution of L(X) + Q = 0. The engine must be the one that was prepared.
-//
-// That rounded operator only proposes corrections. Their residuals take in what its
-// rounding has lost, so the certificate judges the solution for the matrices as given.
 func (l *Lyapunov) Solve(w *dense.Workspace, engine *lyapunov.Solver, x, q *dense.Matrix) error {
+	if !l.Exact {
+		if err := l.solveByEngine(w, engine, x, q); err == nil || !l.turnExact(w, err) {
+			return err
+		}
+	}
+	defer w.Release(w.Mark())
+	a := multifold.Arithmetic{W: w, Limbs: ExactLimbs}
+	solution, regular := l.SolveExactly(&a, a.From(q))
+	if !regular {
+		return cmp.Or(w.Err(), errSensitive)
+	}
+	x.Copy(solution.Rounded())
+	return nil
+}
+
+var errSensitive = fmt.Errorf("%w, to within what rounding can tell: for this Q, the rounding of the data would change the solution", stochlq.ErrSingular)
+
+// solveByEngine is Solve in float64 and twice that. With an E, the rounded operator only proposes corrections. Their
+// residuals take in what its rounding has lost, so the certificate judges the solution for the matrices as given.
+func (l *Lyapunov) solveByEngine(w *dense.Workspace, engine *lyapunov.Solver, x, q *dense.Matrix) error {
 	if l.E == nil {
 		return engine.Solve(w, x, q)
 	}
@@ -193,4 +209,22 @@ func (l *Lyapunov) reducedResidual(w *dense.Workspace, r *dense.Matrix, y, q den
 	}
 	sum.Round(r)
 	l.Reduced.AddVariation(w, r, &l.rounding, y.Hi)
+}
+
+// Stable reports whether the system is mean-square stable, by more than the rounding of its data.
+func (l *Lyapunov) Stable(w *dense.Workspace, engine *lyapunov.Solver) (bool, error) {
+	stable, err := engine.Stable(w, l.Reduced)
+	if stable || !l.affordsExact() || w.Err() != nil {
+		return stable, err
+	}
+	defer w.Release(w.Mark())
+	if form, formErr := lyapunov.BalancedForm(w, l.Reduced.A); formErr == nil && MayBeStable(form, l.Given.Discrete) && l.IsExactlyStable(w) {
+		return true, nil
+	}
+	return false, cmp.Or(w.Err(), err)
+}
+
+// MayBeStable reports whether rounding could account for any unstable mode of a Schur form. It moves n like modes by up to its nth root.
+func MayBeStable(form schur.Form, discrete bool) bool {
+	return lyapunov.Margin(form, discrete) >= -math.Pow(dense.Eps, 1/float64(form.T.Rows))*form.T.Norm()
 }
