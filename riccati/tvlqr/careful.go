@@ -6,15 +6,21 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/equation/certificate"
-	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 	"github.com/stochlq/stochlq/riccati/internal/recursion"
 )
 
-// precise holds P, K and Λ⁻¹ in the precision of a careful sweep.
-type precise struct{ p, k, inverse multifold.Matrix }
+// A careful sweep is the recursion of riccati.SolveHorizon on the state (x, 1), and then the path. Its shadow therefore checks
+// the vectors and the cost too, in which a heavy weight on a target cancels more than it does in P.
+
+// A track is one of the two sweeps: the plain one, or its shadow.
+type track struct {
+	multifold.Arithmetic
+	// value is that of the latest stage on (x, 1), and gains has the (K, −Feedforward) of all stages, one below another.
+	value, gains multifold.Matrix
+}
 
 // An outcome is how one attempt of a careful sweep ended.
 type outcome int
@@ -27,7 +33,7 @@ const (
 	overflowed
 )
 
-// sweepCarefully is the recursion of riccati.SolveHorizon: the cost of the closed loop, beside a shadow, with as many limbs as make the two agree.
+// sweepCarefully fills the factors, their paths and the cost, with as many limbs as make a sweep agree with its shadow.
 func (s *Solver) sweepCarefully(p *Problem) error {
 	if err := s.check(p); err != nil {
 		return err
@@ -50,8 +56,7 @@ func (s *Solver) sweepCarefully(p *Problem) error {
 		case s.w.Err() != nil:
 			return s.w.Err()
 		case end == solved:
-			s.limbs = limbs
-			return s.sweepVectors(p)
+			return nil
 		case end == indefinite && (t == suspect || final), end == singular && final:
 			return &IndefiniteError{t}
 		case end == indefinite: // A value that is left over from a heavier one has that one's rounding, which may exceed the nudge.
@@ -64,107 +69,164 @@ func (s *Solver) sweepCarefully(p *Problem) error {
 	}
 }
 
-// attempt fills the factors with so many limbs, beside a shadow in a direction. It returns the stage at which it ended.
+// attempt works with so many limbs, beside a shadow in a direction. It returns the stage at which it ended.
 func (s *Solver) attempt(p *Problem, limbs int, direction recursion.Direction) (outcome, int) {
-	w, n := &s.w, s.n
-	plain, nudged := recursion.NewArithmetic(w, limbs, n, recursion.Plain), recursion.NewArithmetic(w, limbs, n, direction)
-	later := &s.factors[len(p.Stages)]
-	s.packEndMatrix(p)
-	later.precise.p = plain.From(later.value.View(0, 0, n, n))
-	terminal := later.precise.p.Rounded()
-	shadow, leastWeight := nudged.Clone(later.precise.p), 0.0
-	nudged.Perturb(shadow)
+	w, n, inputs := &s.w, s.n, 0
+	for t := range p.Stages {
+		inputs += s.factors[t].m
+	}
+	plain, shadow := s.newTrack(p, limbs, recursion.Plain, inputs), s.newTrack(p, limbs, direction, inputs)
+	last := &s.factors[len(p.Stages)]
+	last.value.Copy(plain.value.Rounded())
+	terminal, leastWeight := &last.value, 0.0
 	// Without damping the nudges add up, as the rounding of the stages themselves would.
 	tolerance := max(certificate.Tolerance, 16*dense.Eps*float64(len(p.Stages)))
 
 	for t := len(p.Stages) - 1; t >= 0; t-- {
-		f := &s.factors[t]
-		f.precise = precise{plain.Matrix(n, n), plain.Matrix(f.m, n), plain.Matrix(f.m, f.m)}
-		mark := w.Mark()
+		f, mark := &s.factors[t], w.Mark()
+		inputs -= f.m
 		s.pack(f, &p.Stages[t])
 		eq := s.equation(f)
 		leastWeight = recursion.LeastWeight(leastWeight, &eq, terminal)
-		value, gain, end := stepBack(&plain, &eq, later.precise.p)
-		shadowValue, shadowGain, shadowEnd := stepBack(&nudged, &eq, shadow)
+		gain, end := plain.stepBack(&eq, p.Stages[t].Reference, inputs)
+		shadowGain, shadowEnd := shadow.stepBack(&eq, p.Stages[t].Reference, inputs)
 		switch {
 		case w.Err() != nil, end != singular && shadowEnd != end:
 			return imprecise, t
 		case end != solved:
 			return end, t
 		}
-		floors := w.Floats(n)
+		floors := w.Floats(n + 1)
 		for i := range floors {
-			floors[i] = recursion.ValueFloor(&plain, leastWeight)
+			floors[i] = recursion.ValueFloor(&plain.Arithmetic, leastWeight)
 		}
-		if !sparesLinearTerms(&plain, &eq, later.precise.p.Rounded(), value.Rounded(), floors[0]) {
+		valueGap := recursion.ValueGap(plain.value.Rounded(), shadow.value.Rounded(), floors)
+		gainGap := recursion.GainGap(limbs, gain.K.Rounded().View(0, 0, f.m, n), shadowGain.K.Rounded().View(0, 0, f.m, n), 0)
+		if !(max(valueGap, gainGap) <= tolerance) {
 			return imprecise, t
 		}
-		valueGap := recursion.ValueGap(value.Rounded(), shadowValue.Rounded(), floors)
-		if gap := max(valueGap, recursion.GainGap(limbs, gain.K.Rounded(), shadowGain.K.Rounded(), 0)); !(gap <= tolerance) {
-			return imprecise, t
-		}
-		shadow.Copy(shadowValue)
-		f.keep(&plain, value, gain)
+		f.value.Copy(plain.value.Rounded())
+		f.lambda.Copy(gain.Lambda.Rounded())
+		f.policy.Scale(-1, gain.K.Rounded())
 		w.Release(mark)
-		later = f
 	}
-	return solved, 0
+	return s.followCarefully(p, &plain, &shadow, tolerance, recursion.ValueFloor(&plain.Arithmetic, leastWeight)), 0
 }
 
-// sparesLinearTerms reports whether an arithmetic is enough for the vectors of a stage. They are found as differences, which
-// cancel by as much as the step lowers the value. The cost of the closed loop does not, so its shadow would not show that.
-func sparesLinearTerms(a *multifold.Arithmetic, eq *lq.Equation, later, earlier *dense.Matrix, floor float64) bool {
-	terms := a.W.ZeroFloats(later.Rows)
-	dense.AddWeightedSquares(terms, lyapunov.Diagonal(a.W, later), eq.A)
-	for i, term := range terms {
-		if a.Eps()*term > certificate.Tolerance/4*(math.Abs(earlier.At(i, i))+math.Abs(eq.Q.At(i, i))+floor) {
-			return false
-		}
-	}
-	return true
+// newTrack begins at the end of a plan whose stages have so many inputs in all.
+func (s *Solver) newTrack(p *Problem, limbs int, direction recursion.Direction, inputs int) track {
+	n := s.n
+	k := track{Arithmetic: recursion.NewArithmetic(&s.w, limbs, n, direction)}
+	k.gains = k.Matrix(inputs, n+1)
+	last := &s.factors[len(p.Stages)]
+	s.packEndMatrix(p)
+	s.packEndVectors(p)
+	last.setLinear(s.weights.Row(n))
+	k.value = k.Congruent(k.fromReference(n, p.TerminalReference), k.From(&last.value))
+	k.Perturb(k.value)
+	return k
 }
 
-// equation returns the matrices of a stage that has just been packed.
+// fromReference returns the T with T(x, 1) = (x − r, 1), or nil without a reference.
+func (k *track) fromReference(n int, r []float64) multifold.Matrix {
+	if len(r) == 0 {
+		return nil
+	}
+	shift := k.Identity(n + 1)
+	shift.Rounded().View(0, n, n, 1).Scale(-1, dense.Shape(r, n, 1))
+	return shift
+}
+
+// equation returns the matrices on (x, 1) of a stage that has just been packed. The weights are those on x less the reference.
 func (s *Solver) equation(f *factor) lq.Equation {
-	w, n, m := &s.w, s.n, f.m
-	eq := lq.Equation{Q: w.Transposed(s.weights.View(0, 0, n, n)), R: w.View(&s.weights, n+1, n+1, m, m), Cross: w.Transposed(s.weights.View(n+1, 0, m, n))}
+	w, size, m := &s.w, s.n+1, f.m
+	eq := lq.Equation{Q: w.Transposed(s.weights.View(0, 0, size, size)), R: w.View(&s.weights, size, size, m, m), Cross: w.Transposed(s.weights.View(size, 0, m, size))}
 	eq.Q.Mirror()
-	eq.Discrete, eq.A, eq.B = true, w.View(&f.dynamics, 0, 0, n, n), w.View(&f.dynamics, 0, n+1, n, m)
+	eq.Discrete, eq.A, eq.B = true, w.View(&f.dynamics, 0, 0, size, size), w.View(&f.dynamics, 0, size, size, m)
 	eq.C, eq.D = w.List(f.channels), w.List(f.channels)
-	for top := n + 1; top < f.dynamics.Rows; top += n + 1 {
-		eq.C, eq.D = append(eq.C, w.View(&f.dynamics, top, 0, n, n)), append(eq.D, w.View(&f.dynamics, top, n+1, n, m))
+	for top := size; top < f.dynamics.Rows; top += size {
+		eq.C, eq.D = append(eq.C, w.View(&f.dynamics, top, 0, size, size)), append(eq.D, w.View(&f.dynamics, top, size, size, m))
 	}
 	return eq
 }
 
-func stepBack(a *multifold.Arithmetic, eq *lq.Equation, later multifold.Matrix) (multifold.Matrix, recursion.Gain, outcome) {
-	stage, value := recursion.Load(a, eq), recursion.Value{P: later, Scatter: later}
+// stepBack takes the value over a stage, and keeps the gain from a row on.
+func (k *track) stepBack(eq *lq.Equation, reference []float64, row int) (recursion.Gain, outcome) {
+	a := &k.Arithmetic
+	stage, later := recursion.Load(a, eq), recursion.Value{P: k.value, Scatter: k.value}
+	if shift := k.fromReference(eq.A.Rows-1, reference); shift != nil {
+		stage.Q, stage.Cross = a.Congruent(shift, stage.Q), a.TProduct(shift, stage.Cross)
+	}
 	a.Perturb(stage.Q)
 	a.Perturb(stage.R)
-	gain, err := stage.Gain(a, value)
+	gain, err := stage.Gain(a, later)
 	switch {
 	case err == stochlq.ErrSingularLambda:
-		return nil, gain, singular
+		return gain, singular
 	case err != nil:
-		return nil, gain, overflowed
+		return gain, overflowed
 	case gain.Negatives > 0:
-		return nil, gain, indefinite
+		return gain, indefinite
 	}
-	earlier, err := stage.StepBack(a, gain.K, value)
+	earlier, err := stage.StepBack(a, gain.K, later)
 	if err != nil {
-		return nil, gain, overflowed
+		return gain, overflowed
 	}
-	return earlier, gain, solved
+	k.value.Copy(earlier)
+	a.View(k.gains, row, 0, eq.B.Cols, eq.A.Rows).Copy(gain.K)
+	return gain, solved
 }
 
-// keep stores the results of a step, and rounds them into the places where a quick sweep leaves them.
-func (f *factor) keep(a *multifold.Arithmetic, value multifold.Matrix, gain recursion.Gain) {
-	n, _ := value.Dims()
-	f.precise.p.Copy(value)
-	f.precise.k.Copy(gain.K)
-	f.precise.inverse.Copy(a.Solve(gain.Lambda, a.Identity(f.m)))
-	f.value.View(0, 0, n, n).Copy(value.Rounded())
-	f.lambda.Copy(gain.Lambda.Rounded())
-	f.policy.View(0, 0, f.m, n).Scale(-1, gain.K.Rounded())
-	f.minusInverse.Scale(-1, f.precise.inverse.Rounded())
+// followCarefully sets the paths of the factors, and the cost, if both tracks agree on those and on the feedforwards.
+// Each is judged over the whole plan, and the cost against no less than a floor.
+func (s *Solver) followCarefully(p *Problem, plain, shadow *track, tolerance, costFloor float64) outcome {
+	n, inputs := s.n, plain.gains.Rounded().Rows
+	states, controls, cost := s.follow(p, plain)
+	shadowStates, shadowControls, shadowCost := s.follow(p, shadow)
+	if !dense.Finite(states.Norm()+cost) && !dense.Finite(shadowStates.Norm()+shadowCost) {
+		return overflowed
+	}
+	feedforwards, shadowFeedforwards := plain.gains.Rounded().View(0, n, inputs, 1), shadow.gains.Rounded().View(0, n, inputs, 1)
+	// An input can be zero by cancellation, as at rest on a reference. With several limbs it is judged against a small share of its terms.
+	inputFloor := recursion.ValueFloor(&plain.Arithmetic, feedforwards.Norm())
+	gap := recursion.GainGap(plain.Limbs, feedforwards, shadowFeedforwards, 0)
+	gap = max(gap, recursion.GainGap(plain.Limbs, states, shadowStates, 0))
+	gap = max(gap, recursion.GainGap(plain.Limbs, controls, shadowControls, inputFloor))
+	gap = max(gap, dense.Ratio(math.Abs(cost-shadowCost), math.Abs(cost)+costFloor))
+	if !(gap <= tolerance) {
+		return imprecise
+	}
+	s.planCost = cost
+	for t, row := 0, 0; t < len(s.factors); t++ {
+		f := &s.factors[t]
+		copy(f.path, states.Row(t))
+		copy(f.path[n+1:], controls.Row(0)[row:])
+		row += f.m
+	}
+	return solved
+}
+
+// follow returns the mean path of a track, with a row for each state and one row for all inputs, and its expected cost.
+func (s *Solver) follow(p *Problem, k *track) (states, inputs *dense.Matrix, cost float64) {
+	w, n := &s.w, s.n
+	states, inputs = w.Zeros(len(s.factors), n), w.Matrix(1, k.gains.Rounded().Rows)
+	defer w.Release(w.Mark())
+	copy(states.Row(0), p.X0)
+	x := k.Zeros(n+1, 1)
+	putColumn(x.Rounded(), 0, 0, n, p.X0)
+	x.Rounded().Set(n, 0, 1)
+	cost = k.Congruent(x, k.value).Rounded().At(0, 0)
+	for t, row := 0, 0; t < len(p.Stages); t++ {
+		f, mark := &s.factors[t], w.Mark()
+		u := k.Zeros(f.m, 1)
+		k.AddProduct(u, -1, k.View(k.gains, row, 0, f.m, n+1), x)
+		next := k.Product(k.From(f.dynamics.View(0, 0, n+1, n+1)), x)
+		k.AddProduct(next, 1, k.From(f.dynamics.View(0, n+1, n+1, f.m)), u)
+		x.Copy(next)
+		x.Rounded().View(0, 0, n, 1).Column(states.Row(t+1), 0)
+		u.Rounded().Column(inputs.Row(0)[row:][:f.m], 0)
+		row += f.m
+		w.Release(mark)
+	}
+	return states, inputs, cost
 }

@@ -22,8 +22,6 @@ type factor struct {
 	lambda, minusInverse dense.Matrix
 	// path is z on the mean path.
 	path []float64
-	// precise holds the factors of a careful sweep.
-	precise precise
 }
 
 // maxNumbers is the most memory that the factors may take: 2 GB.

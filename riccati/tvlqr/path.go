@@ -13,8 +13,8 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// rollOut follows the mean path from X0, and if all is finite stores the plan.
-func (s *Solver) rollOut(dst *Solution, p *Problem) error {
+// rollOut follows the mean path from X0 after a quick sweep, and sets the cost.
+func (s *Solver) rollOut(p *Problem) error {
 	n, first := s.n, &s.factors[0]
 	start := first.path[:n+1]
 	clear(start)
@@ -27,12 +27,10 @@ func (s *Solver) rollOut(dst *Solution, p *Problem) error {
 		next.path[n] = 1
 	}
 	// Any element that is not finite spoils all of the next state, and so the last.
-	cost := s.expectedCost(p)
-	if !dense.Finite(cost+dense.Norm(s.factors[len(p.Stages)].path)) || len(p.X0) != 0 && len(p.X0) != n {
+	s.planCost = s.expectedCost(p)
+	if !dense.Finite(s.planCost+dense.Norm(s.factors[len(p.Stages)].path)) || len(p.X0) != 0 && len(p.X0) != n {
 		return cmp.Or(s.check(p), fmt.Errorf("%w: the path or its cost leaves the range of float64", stochlq.ErrOverflow))
 	}
-	s.store(dst)
-	dst.Cost = cost
 	return nil
 }
 
@@ -40,9 +38,6 @@ func (s *Solver) rollOut(dst *Solution, p *Problem) error {
 func (s *Solver) expectedCost(p *Problem) float64 {
 	// This much cancellation leaves the accuracy of the gains.
 	const harmless = 100
-	if s.limbs > 1 {
-		return s.preciseCost
-	}
 	defer s.w.Release(s.w.Mark())
 	first, pull := &s.factors[0], s.w.Floats(s.n+1)
 	dense.MulVec(pull, &first.value, first.path[:s.n+1])
@@ -87,6 +82,7 @@ func (s *Solver) stageCost(t int, stage *Stage) float64 {
 
 func (s *Solver) store(dst *Solution) {
 	n, stages := s.n, len(s.factors)-1
+	dst.Cost = s.planCost
 	dst.K, dst.Feedforward, dst.U, dst.X = resized(dst.K, stages), resized(dst.Feedforward, stages), resized(dst.U, stages), resized(dst.X, stages+1)
 	for t := range dst.K {
 		f := &s.factors[t]

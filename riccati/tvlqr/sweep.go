@@ -42,11 +42,7 @@ func (s *Solver) sweep(p *Problem) (done bool, err error) {
 		w.Release(mark)
 		later = f
 	}
-	if !later.value.Finite() {
-		return false, nil
-	}
-	s.limbs = 1
-	return true, nil
+	return later.value.Finite(), nil
 }
 
 // products are those of a step, for a stage with m inputs.

@@ -80,11 +80,18 @@ type Solver struct {
 	weights, cost, product dense.Matrix
 	zeros                  []float64
 	products               products
-	// limbs is the precision of the factorization, and 0 if there is none.
-	limbs int
-	// preciseCost is the value at the start, if there are several limbs.
-	preciseCost float64
+	// swept says which sweep has filled the factors, and planCost is the cost from the start.
+	swept    sweepKind
+	planCost float64
 }
+
+type sweepKind int
+
+const (
+	noSweep sweepKind = iota
+	quickSweep
+	carefulSweep
+)
 
 // SolveTo stores the plan for p in dst, reusing its memory. After an error, dst is unchanged, and the solver holds no factorization.
 func (s *Solver) SolveTo(dst *Solution, p Problem) error {
@@ -94,7 +101,7 @@ func (s *Solver) SolveTo(dst *Solution, p Problem) error {
 // SolveToContext is SolveTo that gives up when ctx is done.
 func (s *Solver) SolveToContext(ctx context.Context, dst *Solution, p Problem) error {
 	s.w.SetContext(ctx)
-	s.limbs = 0
+	s.swept = noSweep
 	if dst == nil {
 		return arg.Invalid("dst", "is nil")
 	}
@@ -102,35 +109,45 @@ func (s *Solver) SolveToContext(ctx context.Context, dst *Solution, p Problem) e
 		return err
 	}
 	done, err := s.sweep(&p)
-	if err == nil && !done {
-		err = s.sweepCarefully(&p)
-	}
-	if err == nil {
-		err = s.rollOut(dst, &p)
+	kind := quickSweep
+	switch {
+	case err != nil:
+	case done:
+		err = s.rollOut(&p)
+	default:
+		kind, err = carefulSweep, s.sweepCarefully(&p)
 	}
 	if err != nil {
-		s.limbs = 0
+		return err
 	}
-	return err
+	s.swept = kind
+	s.store(dst)
+	return nil
 }
 
 // ResolveTo is SolveTo for a problem that differs from the last one only in its vectors: the drifts, the linear terms, the
 // references, the offsets of the noise and the start. It keeps the gains, and takes O(n²) operations for each stage in place of O(n³).
-// It does not notice if a matrix has changed.
+// It need not notice if a matrix has changed. After a weight so heavy that float64 was not enough, it takes as long as SolveTo.
 func (s *Solver) ResolveTo(dst *Solution, p Problem) error {
 	s.w.SetContext(context.Background())
 	switch {
 	case dst == nil:
 		return arg.Invalid("dst", "is nil")
-	case s.limbs == 0:
+	case s.swept == noSweep:
 		return errNoFactorization()
 	case len(p.Stages) != len(s.factors)-1:
 		return arg.Invalid("Stages", "has %d elements, but the factorization has %d", len(p.Stages), len(s.factors)-1)
+	case s.swept == carefulSweep:
+		return s.SolveTo(dst, p)
 	}
 	if err := s.sweepVectors(&p); err != nil {
 		return err
 	}
-	return s.rollOut(dst, &p)
+	if err := s.rollOut(&p); err != nil {
+		return err
+	}
+	s.store(dst)
+	return nil
 }
 
 func errNoFactorization() error {
@@ -151,7 +168,7 @@ func (s *Solver) ValueTo(dst *Value, t int) error {
 	switch {
 	case dst == nil:
 		return arg.Invalid("dst", "is nil")
-	case s.limbs == 0:
+	case s.swept == noSweep:
 		return errNoFactorization()
 	case t < 0 || t >= len(s.factors):
 		return arg.Invalid("t", "is %d, want a stage from 0 to %d", t, len(s.factors)-1)

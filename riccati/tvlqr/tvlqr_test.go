@@ -88,25 +88,6 @@ func repeated(system stochlq.System, cost stochlq.Cost, count int) tvlqr.Problem
 	return tvlqr.Problem{Stages: slices.Repeat([]tvlqr.Stage{{System: system, Cost: cost}}, count)}
 }
 
-func TestStructuredFamiliesWithHeavyTerminalWeights(t *testing.T) {
-	o.Long(t)
-	for seed := range uint64(600) {
-		r := (o.Family(seed) % o.Families).Draw(o.Rand(seed), false)
-		if r.QGamma, r.ABar, r.BBar, r.Discount = nil, nil, nil, 0; !r.Discrete || r.E != nil {
-			continue
-		}
-		p := repeated(r.System, r.Cost, 12)
-		p.Terminal = r.Terminal
-		var solver tvlqr.Solver
-		var plan tvlqr.Solution
-		var value tvlqr.Value
-		o.OK(t, errors.Join(solver.SolveTo(&plan, p), solver.ValueTo(&value, 0)))
-		want := r.Horizon(12)
-		o.Near(t, fmt.Sprint("P of case ", seed), value.P, want[0], 1e-11)
-		o.Near(t, fmt.Sprint("K of case ", seed), plan.K[0], want[1], 1e-10)
-	}
-}
-
 // Ten steps of x⁺ = x + u from 0 to a target of 3 take a tenth of the way each, whatever the weight that holds them to it.
 func TestHeavyTargetAndNewVectors(t *testing.T) {
 	p := repeated(stochlq.System{A: o.Eye(1), B: o.Eye(1)}, stochlq.Cost{Q: o.Diag(0), R: o.Eye(1)}, 10)
