@@ -1,13 +1,19 @@
 package riccati
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/equation/descriptor"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
+	"github.com/stochlq/stochlq/riccati/internal/recursion"
+	"github.com/stochlq/stochlq/riccati/internal/standard"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -40,63 +46,101 @@ func QGamma(q, gamma mat.Matrix) (*mat.SymDense, error) {
 // stabilize, the error matches stochlq.ErrUnstable.
 func ExpectedCost(p Problem, policy stochlq.Policy, x0 stochlq.Distribution, agents int) (float64, error) {
 	var s loader
-	if err := s.loadStandard(context.Background(), 0, &p); err != nil {
+	if err := s.load(context.Background(), 0, &p); err != nil {
 		return 0, err
 	}
-	w, eq := &s.w, &s.problem.Equation
-	l, n, m := arg.Loader{W: w}, eq.B.Rows, eq.B.Cols
-	k, total := l.Matrix("K", policy.K, m, n), l.OrZero("KBar", policy.KBar, m, n)
-	cov, _ := l.Distribution("x0", x0, n)
+	w, given := &s.w, &s.problem
+	l, n, m := arg.Loader{W: w}, given.B.Rows, given.B.Cols
+	population := population{Problem: given, k: l.Matrix("K", policy.K, m, n), kBar: l.OrZero("KBar", policy.KBar, m, n), agents: agents}
+	population.scatter, _ = l.Distribution("x0", x0, n)
 	if agents < 0 {
 		l.Fail("agents", "is %d, want at least 0", agents)
 	}
 	if l.Err != nil {
 		return 0, l.Err
 	}
-	total.Add(1, k)
-	k, total = s.problem.Mass.EnterGain(w, k), s.problem.Mass.EnterGain(w, total)
-
-	// The deviation x − E[x] runs under K, and is driven by the noise of the mean.
-	weight, meanWeight := eq.ClosedWeight(w, k), eq.ClosedWeight(w, total)
-	if s.problem.Field.Q != nil {
-		meanWeight.Add(-1, s.problem.Field.Closed(w, total))
-		if agents > 0 {
-			weight.Add(-1/float64(agents), s.problem.Field.Closed(w, k))
-		}
-	}
-	deviation, err := costToGo(w, eq.ClosedLoop(w, k), weight, "K")
-	if err != nil {
+	if err := given.Mass.Factorize(w, given.Mass.E); err != nil {
 		return 0, err
 	}
-	meanLoop := eq.ClosedLoop(w, total)
-	for _, g := range meanLoop.C {
-		w.Congruence(meanWeight, 1, g, deviation, 1)
+	given.DropSilentChannels()
+	population.start = dense.Shape(x0.Mean, n, 1)
+	cost, err := population.cost(&multifold.Arithmetic{W: w, Limbs: 2}, new(lyapunov.Solver))
+	if err == errSensitiveCost && n <= multifold.MaxSymmetricOrder {
+		cost, err = population.cost(&multifold.Arithmetic{W: w, Limbs: 4}, nil)
 	}
-	w.Symmetrize(meanWeight)
-	meanLoop = lyapunov.Equation{A: eq.MeanDynamics(w, total).A, Discrete: eq.Discrete}
-	mean, err := costToGo(w, meanLoop, meanWeight, "K + KBar")
-	if err != nil {
-		return 0, err
-	}
-	moment := w.Zeros(n, n)
-	moment.AddOuter(1, x0.Mean, x0.Mean)
-	cost := dense.Inner(s.problem.Mass.LeaveWeight(w, deviation), cov) + dense.Inner(s.problem.Mass.LeaveWeight(w, mean), moment)
-	if !dense.Finite(cost) {
+	if err == nil && !dense.Finite(cost) {
 		return 0, fmt.Errorf("%w in the cost", stochlq.ErrOverflow)
 	}
-	return cost, nil
+	return cost, err
 }
 
-// costToGo returns the matrix of the cost to go of a loop that must be stable.
-func costToGo(w *dense.Workspace, loop lyapunov.Equation, weight *dense.Matrix, gain string) (*dense.Matrix, error) {
-	var linear lyapunov.Solver
-	stable, err := linear.Stable(w, loop)
-	if err != nil {
-		return nil, err
+// population holds the arguments of ExpectedCost.
+type population struct {
+	*standard.Problem // as it was given
+	k, kBar           *dense.Matrix
+	start, scatter    *dense.Matrix // the mean and the covariance of x0
+	agents            int
+}
+
+var errSensitiveCost = fmt.Errorf("%w: precision ran out. The cost of this policy is too sensitive to rounding", stochlq.ErrNoConvergence)
+
+// cost works in several limbs, since a high gain cancels in A − BK and in the weight of the closed loop. The solver is that of recursion.Stage.Converge.
+func (p *population) cost(a *multifold.Arithmetic, linear *lyapunov.Solver) (float64, error) {
+	n := p.A.Rows
+	agent := recursion.Load(a, &p.Equation)
+	agent.RemoveMass(a, p.Mass.E)
+	agent.RemoveDiscount(a, p.Discount)
+	mean := agent.Mean(a, &p.Field)
+	if p.Field.Q != nil && p.agents > 0 {
+		// An agent's deviation is a part of the average, whose weight it pays too.
+		share := func(weight *dense.Matrix) *dense.Matrix {
+			if weight == nil {
+				return nil
+			}
+			return a.W.Scaled(1/float64(p.agents), weight)
+		}
+		agent.ABar, agent.BBar = nil, nil
+		agent = agent.Mean(a, &lq.MeanWeight{Q: share(p.Field.Q), R: share(p.Field.R), Cross: share(p.Field.Cross)})
 	}
-	if !stable {
-		return nil, fmt.Errorf("the closed loop of %s is %w", gain, stochlq.ErrUnstable)
+	k, total := a.From(p.k), a.From(p.kBar)
+	a.Add(total, 1, k)
+
+	// The deviation x − E[x] runs under K, and is driven by the noise of the mean.
+	ofDeviation, ofMean := a.Zeros(n, n), a.Zeros(n, n)
+	if err := costToGo(a, &agent, k, recursion.Value{P: ofDeviation, Scatter: ofDeviation}, linear, "K"); err != nil {
+		return 0, err
 	}
-	x := w.Matrix(weight.Rows, weight.Rows)
-	return x, linear.Solve(w, x, weight)
+	if err := costToGo(a, &mean, total, recursion.Value{P: ofMean, Scatter: ofDeviation}, linear, "K + KBar"); err != nil {
+		return 0, err
+	}
+	cost := a.Congruent(a.From(p.start), ofMean)
+	spread := a.TProduct(ofDeviation, a.From(p.scatter))
+	for i := range n {
+		a.Add(cost, 1, a.View(spread, i, i, 1, 1))
+	}
+	return cost.Rounded().At(0, 0), nil
+}
+
+// costToGo sets v.P to the matrix of the cost to go under a gain, which must stabilize.
+func costToGo(a *multifold.Arithmetic, stage *recursion.Stage, k multifold.Matrix, v recursion.Value, linear *lyapunov.Solver, gain string) error {
+	loop := stage.Loop(a, k, v.ScattersItself())
+	if !loop.A.Finite() {
+		return fmt.Errorf("%w in the closed loop of %s", stochlq.ErrOverflow, gain)
+	}
+	stable, err := cmp.Or(linear, new(lyapunov.Solver)).Stable(a.W, loop)
+	switch exact := (descriptor.Lyapunov{Given: loop}); {
+	case stable:
+	case len(loop.C) > 0 && exact.IsExactlyStable(a.W): // though its value is too large for float64 to show that
+		if linear != nil {
+			return errSensitiveCost
+		}
+	case err != nil:
+		return err
+	default:
+		return fmt.Errorf("the closed loop of %s is %w", gain, stochlq.ErrUnstable)
+	}
+	if !stage.Converge(a, v, k, linear) {
+		return errSensitiveCost
+	}
+	return nil
 }

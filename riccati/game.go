@@ -18,7 +18,7 @@ type Equilibrium struct {
 	// An agent's cost to go is xᵀPx + 2xᵀS x̄, and a term in x̄ alone. S need not be symmetric.
 	P *mat.SymDense
 	S *mat.Dense
-	// ErrorEstimate is as in Solution, for P and P + S together.
+	// ErrorEstimate is as in Solution, for all four together.
 	ErrorEstimate float64
 }
 
@@ -64,7 +64,7 @@ func SolveGame(ctx context.Context, p Problem, gamma mat.Matrix) (*Equilibrium, 
 	if !alone.Own.Minimizer {
 		return nil, fmt.Errorf("%w: an agent's own cost has no minimum", stochlq.ErrIndefinite)
 	}
-	mean, err := game.Solve(w, eq, target, alone.Own.Point, p.Discount)
+	mean, err := game.Solve(w, eq, target, alone.PreciseOwn, p.Discount)
 	if err != nil {
 		return nil, cmp.Or(w.Err(), err)
 	}

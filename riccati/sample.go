@@ -90,6 +90,7 @@ type Sampler struct {
 	Workers int
 
 	loader
+	onMomentum bool // for SampleFilter
 }
 
 // SampleTo stores the sampled problem in dst, reusing its matrices. After an error, dst is unchanged.
@@ -107,16 +108,14 @@ func (s *Sampler) SampleToContext(ctx context.Context, dst *Sampled, p Problem, 
 	if err != nil {
 		return err
 	}
+	continuous.OnMomentum = s.onMomentum
 	discrete, err := sampling.Sample(w, &continuous, step)
-	if err == nil && s.problem.Mass.ChangesStates() {
-		s.restoreStates(&discrete)
-	}
 	switch {
 	case w.Err() != nil:
 		return w.Err()
 	case err == sampling.ErrPrecision:
 		return fmt.Errorf("%w: precision ran out. Over a step of %g, the system is too sensitive to rounding", stochlq.ErrNoConvergence, step)
-	case err != nil || !discrete.Finite() || !dense.Finite(p.Discount*step):
+	case err != nil || !dense.Finite(p.Discount*step):
 		return fmt.Errorf("%w: over a step of %g, the system or its cost grows beyond the range of float64", stochlq.ErrOverflow, step)
 	}
 	dst.store(&discrete)
@@ -124,7 +123,7 @@ func (s *Sampler) SampleToContext(ctx context.Context, dst *Sampled, p Problem, 
 	return nil
 }
 
-// loadContinuous checks p, and returns it without its E.
+// loadContinuous checks p, and returns it for package sampling.
 func (s *Sampler) loadContinuous(ctx context.Context, p *Problem, step float64) (continuous sampling.Problem, err error) {
 	w, eq := &s.w, &s.problem.Equation
 	l := s.begin(ctx, s.Workers)
@@ -144,10 +143,10 @@ func (s *Sampler) loadContinuous(ctx context.Context, p *Problem, step float64) 
 	if eq.Noisy() && n+m > sampling.MaxNoisySize {
 		return continuous, arg.Invalid("B", "is %d×%d, but with noise the limit is %d states and inputs together", n, m, sampling.MaxNoisySize)
 	}
-	if err := s.problem.RemoveMass(w); err != nil {
+	if err := s.problem.Mass.Factorize(w, s.problem.Mass.E); err != nil {
 		return continuous, err
 	}
-	continuous = sampling.Problem{System: eq.System, Rest: s.problem.Rounding.System, Discount: p.Discount}
+	continuous = sampling.Problem{System: eq.System, E: s.problem.Mass.E, Discount: p.Discount}
 	if field := &s.problem.Field; field.Q != nil {
 		continuous.MeanWeight = lq.JointWeight(w, field.Q, field.R, field.Cross, m)
 	}
@@ -157,32 +156,6 @@ func (s *Sampler) loadContinuous(ctx context.Context, p *Problem, step float64) 
 		continuous.MeanWeight = nil
 	}
 	return continuous, nil
-}
-
-// restoreStates converts a step from the states in which E was removed.
-func (s *Sampler) restoreStates(step *sampling.Step) {
-	w, mass := &s.w, &s.problem.Mass
-	n, size := step.Flow.Rows, step.Flow.Cols
-	enter := w.Identity(size)
-	enter.View(0, 0, n, n).Copy(mass.LeaveGain(w, w.Identity(n)))
-	restore := func(m *dense.Matrix) {
-		mark := w.Mark()
-		m.Copy(mass.LeaveStates(w, w.Product(m, enter)))
-		w.Release(mark)
-	}
-	restore(step.Flow)
-	if step.Coupling != nil {
-		restore(step.Coupling)
-	}
-	for _, channel := range step.Channels {
-		restore(channel)
-	}
-	for _, weight := range [...]*dense.Matrix{step.Weight, step.MeanWeight} {
-		if weight != nil {
-			w.Congruence(weight, 1, enter, weight, 0)
-			w.Symmetrize(weight)
-		}
-	}
 }
 
 // store splits the matrices of a step into their parts for x and u.

@@ -4,7 +4,6 @@ import (
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
-	"github.com/stochlq/stochlq/internal/matrix/multifold"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -37,18 +36,12 @@ func SampleFilter(p KalmanProblem, step float64) (KalmanProblem, error) {
 	if !arg.Absent(p.E) {
 		dual.E = p.E.T()
 	}
-	cost, err := Sample(dual, step)
-	if err != nil {
+	sampler, cost := Sampler{onMomentum: true}, new(Sampled)
+	if err := sampler.SampleTo(cost, dual, step); err != nil {
 		return KalmanProblem{}, err
 	}
 
 	sampled := KalmanProblem{A: held.A, H: arg.Dense(nil, h), W: cost.Q, V: arg.Sym(nil, w.Scaled(1/step, noises.R)), Discrete: true}
-	if dual.E != nil {
-		// That cost is the covariance of Ex.
-		a := multifold.Arithmetic{W: w, Limbs: 2}
-		inverse := a.Solve(a.From(arg.FromMatrix(dual.E)), a.Identity(n))
-		sampled.W = arg.Sym(nil, a.Congruent(inverse, a.From(arg.FromMatrix(cost.Q))).Rounded())
-	}
 	if noises.Cross != nil {
 		sampled.Cross = arg.Dense(nil, w.Scaled(1/step, arg.FromMatrix(held.B)))
 	}

@@ -1,6 +1,12 @@
 package inverse
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/equation/descriptor"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
@@ -47,6 +53,20 @@ func (a *adjoint) factorize(d *lq.Dynamics, gain *dense.Matrix, name string) err
 	return factorize(w, &a.solver, loop.Transposed(w), name)
 }
 
+var errIllConditioned = fmt.Errorf("%w: precision ran out. A cost may make the gains optimal, but their closed loop is too ill-conditioned to resolve it", stochlq.ErrNoConvergence)
+
+// factorize prepares s for a closed loop, or its adjoint, which must be stable.
+func factorize(w *dense.Workspace, s *lyapunov.Solver, loop lyapunov.Equation, gain string) error {
+	stable, err := s.Stable(w, loop)
+	if stable {
+		return err
+	}
+	if exact := (descriptor.Lyapunov{Given: loop}); len(loop.C) > 0 && exact.IsExactlyStable(w) {
+		return errIllConditioned
+	}
+	return cmp.Or(err, fmt.Errorf("the closed loop of %s is %w, so no cost makes it optimal", gain, stochlq.ErrUnstable))
+}
+
 // A rowWriter stores the function ⟨y, W⟩ + ⟨inputPart, R⟩ of the loop's weights,
 // where W + KᵀRK is the weight of its state.
 type rowWriter func(row []float64, y, inputPart *dense.Matrix)
@@ -64,7 +84,9 @@ func (a *adjoint) fill(lambda, gap *dense.Matrix, first, stride int, write rowWr
 			return err
 		}
 		w.Symmetrize(rhs)
-		if err := a.solver.Solve(w, y, rhs); err != nil {
+		if err := a.solver.Solve(w, y, rhs); errors.Is(err, stochlq.ErrSingular) {
+			return errIllConditioned // A stable loop's equation is regular.
+		} else if err != nil {
 			return err
 		}
 		w.Congruence(inputPart, 1, a.gainT, y, 1)

@@ -10,8 +10,10 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
+	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
 // Family is the set of all weights that make the gains of a Problem optimal and
@@ -258,13 +260,40 @@ func (fam *Family) Nearest(ctx context.Context, prior *stochlq.Cost) (*Result, e
 	switch {
 	case w.Err() != nil:
 		return nil, w.Err()
+	case best != nil && best.GainError <= f.tolerance:
+		return best, nil
+	case f.mayBeRounding(best):
+		return nil, errIllConditioned
 	case best == nil:
 		return nil, fmt.Errorf("%w: no cost%s makes the gains optimal with Λ > 0", stochlq.ErrInfeasible, f.restrictions())
-	case best.GainError > f.tolerance:
-		return nil, fmt.Errorf("%w: no cost%s makes the gains optimal: the nearest has a gain error of %.2g, above the tolerance of %.2g",
-			stochlq.ErrInfeasible, f.restrictions(), best.GainError, f.tolerance)
 	}
-	return best, nil
+	return nil, fmt.Errorf("%w: no cost%s makes the gains optimal: the nearest has a gain error of %.2g, above the tolerance of %.2g",
+		stochlq.ErrInfeasible, f.restrictions(), best.GainError, f.tolerance)
+}
+
+// mayBeRounding reports whether the rounding of the conditions could be why the best weights, which may be nil, miss the gains. The
+// conditions lose the digits of the closed loop's condition number, the weights as many again, and their gains those of Λ's.
+func (f *family) mayBeRounding(best *Result) bool {
+	w, miss := &f.w, 1.0
+	defer w.Release(w.Mark())
+	// The gains that some cost makes optimal fill an open set, so without restrictions a miss is seldom slight.
+	const slight = 1e-6
+	if best != nil && best.GainError < slight && f.restrictions() == "" {
+		return true
+	}
+	if best != nil {
+		lambda := f.lambdaAt(w, f.pack(&arg.Loader{W: w}, "", best.Cost()))
+		miss = min(miss, best.GainError) / lq.InvertWeight(w, w.Clone(lambda), lambda)
+	}
+	loop := lyapunov.Equation{A: f.ClosedLoop(w, f.k).A, Discrete: f.Discrete}
+	dense.Balance(loop.A, w.Floats(f.n))
+	var linear, adjoint lyapunov.Solver
+	if f.quick || linear.Factorize(w, loop, lyapunov.Auto) != nil {
+		return false
+	}
+	inverse, err := linear.InverseNorm(w, loop, &adjoint, lyapunov.Frames{})
+	condition := inverse * loop.Norm()
+	return err == nil && miss <= dense.Eps*condition*condition
 }
 
 // restrictions names, for an error, what the settings ask of a cost.

@@ -25,7 +25,6 @@ import (
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
-	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/twoloop"
 	"github.com/stochlq/stochlq/riccati"
@@ -138,6 +137,7 @@ func (r *Result) Cost() stochlq.Cost {
 //
 // The error matches stochlq.ErrUnstable if the gains do not stabilize, and
 // stochlq.ErrInfeasible if no weights that the settings allow come within the tolerance.
+// It matches stochlq.ErrNoConvergence if the closed loop is so ill-conditioned that rounding may be the cause.
 func Recover(ctx context.Context, p Problem, s Settings) (*Result, error) {
 	spare := spares.Get().(*dense.Workspace)
 	defer func() {
@@ -198,18 +198,6 @@ func (e *expert) load(p Problem) error {
 	e.Discrete = p.Discrete
 	e.Discount(p.Discount)
 	e.system = arg.ExportSystem(&e.System)
-	return nil
-}
-
-// factorize prepares s for a closed loop, or its adjoint, which must be stable.
-func factorize(w *dense.Workspace, s *lyapunov.Solver, loop lyapunov.Equation, gain string) error {
-	stable, err := s.Stable(w, loop)
-	if err != nil {
-		return err
-	}
-	if !stable {
-		return fmt.Errorf("the closed loop of %s is %w, so no cost makes it optimal", gain, stochlq.ErrUnstable)
-	}
 	return nil
 }
 

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/stochlq/stochlq/internal/equation/certificate"
-	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
@@ -19,15 +18,15 @@ import (
 // harmlessMagnification of rounding leaves an error well within the certificate's tolerance.
 const harmlessMagnification = certificate.Tolerance / 10 / dense.Eps
 
-// polishIfSensitive corrects the answers where the magnification of rounding calls for it.
-func (s *Solver) polishIfSensitive(eq *lq.Equation) {
+// polishIfSensitive corrects the answers where the magnification of rounding calls for it, which may be known to be
+// unbounded. It reports whether they can then be believed, and otherwise raises the ErrorEstimate.
+func (s *Solver) polishIfSensitive(eq *lq.Equation, magnification float64) bool {
 	// Beyond this magnification two limbs are not enough.
 	const mostForTwoLimbs = 1e8
-	magnification := s.magnification(eq)
 	// With a coupling, the weights of S are sums over the rounded P. An equation that needed more precision is sensitive to that.
 	sensitiveCoupling := eq.Coupled() && s.Mean.P != nil && (s.Own.refined || s.Mean.refined)
 	if magnification <= harmlessMagnification && !sensitiveCoupling {
-		return
+		return true
 	}
 	const typicalSteps = 1000 // which keeps a polish in four limbs below a second
 	limbs := 2
@@ -35,12 +34,13 @@ func (s *Solver) polishIfSensitive(eq *lq.Equation) {
 		limbs = 4
 	}
 	if s.polish(eq, limbs, floatSteps) || s.Own.beyondFloat && s.Mean.P == nil {
-		return
+		return true
 	}
 	if s.affordsExactSteps(eq) && s.polish(eq, 4, exactSteps) {
-		return
+		return true
 	}
 	s.Own.ErrorEstimate = max(s.Own.ErrorEstimate, min(1, magnification*dense.Eps))
+	return false
 }
 
 // magnification estimates the factor by which the gains can magnify the rounding of what they are made from.
@@ -50,6 +50,7 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 	most := 1.0
 	if eq.R.Rows > 1 {
 		most = lq.InvertWeight(w, w.Clone(s.Own.Lambda), eq.R)
+		most = max(most, disparity(s.Own.Lambda, eq.R))
 	}
 	// The certificate of an equation with E covers a continuous gain, which is linear in P.
 	if eq.Discrete || s.Mean.P != nil {
@@ -69,6 +70,19 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 	const overstatement = 10
 	roundings := max(1, (s.Own.ErrorEstimate+s.Mean.ErrorEstimate)/overstatement/dense.Eps)
 	return max(most, roundings*dense.Ratio(terms.Norm(), s.Mean.K.Norm()))
+}
+
+// disparity returns the magnification where one input serves a heavy state, so that Λⱼⱼ is far above Rⱼⱼ, and another a light one.
+// The second's gain on the heavy state is then what is left after cancellation, by the root of the ratio of the two.
+func disparity(lambda, r *dense.Matrix) float64 {
+	const roundings = 4 // that P has, at the least
+	least, most := math.Inf(1), 0.0
+	for j := range r.Rows {
+		if share := math.Abs(r.At(j, j) / lambda.At(j, j)); share > 0 && share <= 1 {
+			least, most = min(least, share), max(most, share)
+		}
+	}
+	return roundings * math.Sqrt(most/least)
 }
 
 // polish reports whether the iteration converges. Where it does not, it leaves an answer as it is.
@@ -91,6 +105,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int, by steps) bool {
 	if !ok {
 		return false
 	}
+	s.Own.Minimizer = gain.Negatives == 0
 	if !s.Own.beyondFloat && s.Own.callersGain == nil {
 		s.Own.take(p, gain.K)
 		s.Own.Lambda.Copy(gain.Lambda.Rounded())
@@ -111,6 +126,7 @@ func (s *Solver) polish(eq *lq.Equation, limbs int, by steps) bool {
 		a.Add(pi, -1, p)
 		a.Add(total.K, -1, gain.K)
 		s.Mean.take(pi, total.K)
+		s.Mean.Minimizer = total.Negatives == 0
 	}
 	return ok
 }
@@ -121,45 +137,4 @@ func (a *Answer) take(p, k multifold.Matrix) {
 	if a.rest != nil {
 		a.rest.Copy(p[1])
 	}
-}
-
-// steps is the precision in which a polish solves for its corrections.
-type steps int
-
-const (
-	floatSteps steps = iota
-	exactSteps
-)
-
-// converge corrects v.P, whose closed loop is near a given one, until the corrections are far below
-// the rounding of float64. It returns the gain, and reports whether they got there.
-func (s *Solver) converge(by steps, a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
-	if by == exactSteps {
-		return s.convergeExactly(a, stage, v)
-	}
-	return s.convergeOnLoop(a, stage, v, loop)
-}
-
-const mostCorrections, farBelow = 12, 1e-20
-
-// convergeOnLoop uses the given loop's Lyapunov operator, in float64. It goes on to the rounding of the arithmetic, unless it stalls.
-func (s *Solver) convergeOnLoop(a *multifold.Arithmetic, stage *recursion.Stage, v recursion.Value, loop lyapunov.Equation) (recursion.Gain, bool) {
-	const stalled = 0.1
-	w := s.w
-	correction, previous, size := w.Matrix(v.P.Dims()), math.Inf(1), 1.0
-	if s.linear.Factorize(w, loop, lyapunov.Auto) != nil {
-		return recursion.Gain{}, false
-	}
-	for step := 0; step < mostCorrections && size < stalled*previous && size > a.Eps()/dense.Eps*certificate.Tolerance; step++ {
-		mark := w.Mark()
-		gain, err := stage.Gain(a, v)
-		if err != nil || s.linear.Solve(w, correction, stage.Residual(a, gain.K, v).Rounded()) != nil {
-			return gain, false
-		}
-		a.Add(v.P, 1, a.From(correction))
-		previous, size = size, dense.Ratio(correction.Norm(), v.P.Rounded().Norm())
-		w.Release(mark)
-	}
-	gain, err := stage.Gain(a, v)
-	return gain, err == nil && size <= farBelow && gain.K.Rounded().Finite()
 }

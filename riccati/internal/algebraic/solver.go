@@ -111,17 +111,41 @@ func (s *Solver) Solve(w *dense.Workspace, p *standard.Problem, pGuess, sGuess *
 	if err != nil {
 		return s.inCallersTerms(err)
 	}
-	if s.problem.Field.Q != nil {
-		field := eq.MeanField(s.w, s.Own.Point, &s.problem.Field)
-		if err := s.solve(&s.Mean, &field, sGuess); err != nil {
-			return fmt.Errorf("mean-field equation: %w", s.inCallersTerms(err))
-		}
+	if s.problem.Field.Q == nil {
+		s.polishIfSensitive(eq, s.magnification(eq))
+	} else if err := s.solveMean(eq, sGuess); err != nil {
+		return fmt.Errorf("mean-field equation: %w", s.inCallersTerms(err))
 	}
-	s.polishIfSensitive(eq)
 	if s.problem.Mass.E == nil {
 		return w.Err()
 	}
 	return cmp.Or(s.restoreMass(&s.Own), s.restoreMass(&s.Mean))
+}
+
+// solveMean finds s.Mean, and polishes both answers if they need it.
+//
+// The equation of S keeps the digits of a small S. But it is posed from the rounded P and K, and can lose its solution to that rounding.
+// So where it has none, the equation of Π = P + S decides, whose weights are the given ones. Its S must then be polished.
+func (s *Solver) solveMean(eq *lq.Equation, guess *dense.Matrix) error {
+	field := eq.MeanField(s.w, s.Own.Point, &s.problem.Field)
+	err := s.solve(&s.Mean, &field, guess)
+	if err == nil {
+		s.polishIfSensitive(eq, s.magnification(eq))
+		return nil
+	}
+	if s.RealTime || s.stopped() {
+		return err
+	}
+	total := eq.MeanTotal(s.w, s.Own.P, &s.problem.Field)
+	if err := s.solve(&s.Mean, &total, nil); err != nil {
+		return err
+	}
+	s.Mean.P.Add(-1, s.Own.P)
+	s.Mean.K.Add(-1, s.Own.K)
+	if !s.polishIfSensitive(eq, math.Inf(1)) {
+		return cmp.Or(s.w.Err(), errPrecision)
+	}
+	return nil
 }
 
 // solve finds the answer to eq, in memory that outlives the call. It destroys guess, which may be nil.
@@ -137,7 +161,8 @@ func (s *Solver) solve(dst *Answer, eq *lq.Equation, guess *dense.Matrix) error 
 	if err := s.runAttempts(dst); err != nil {
 		return units.explain(err)
 	}
-	dst.Minimizer = decomp.PositiveDefinite(w, dst.Lambda)
+	// Cheap inputs that do the same thing can leave a definite Λ singular once it is rounded.
+	dst.Minimizer = decomp.PositiveDefinite(w, dst.Lambda) || s.search.hasDefiniteLambda(w)
 	if err := units.leave(w, dst); err != nil || !s.Analyze {
 		return err
 	}

@@ -10,16 +10,16 @@
 package game
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/equation/certificate"
-	"github.com/stochlq/stochlq/internal/matrix/decomp"
+	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
-	"github.com/stochlq/stochlq/internal/matrix/schur"
 	"github.com/stochlq/stochlq/lyap"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 	"github.com/stochlq/stochlq/riccati/internal/recursion"
@@ -32,21 +32,59 @@ type Mean struct {
 	ErrorEstimate float64
 }
 
-// equation holds Q̃, Ñ and R̃ with Ā and B̄ in mean, and an agent's A and B, in two limbs.
+// equation holds Q̃, Ñ and R̃ with Ā and B̄ in mean, and an agent's A, B, P and K.
 type equation struct {
 	multifold.Arithmetic
-	mean recursion.Stage
-	a, b multifold.Matrix
+	mean       recursion.Stage
+	a, b, p, k multifold.Matrix
 }
 
 var errPrecision = fmt.Errorf("%w: precision ran out. An equilibrium may exist, but it is too sensitive to rounding", stochlq.ErrNoConvergence)
 
+// Own gives an agent's own P and gain in an arithmetic, for its stage, and reports whether they are far more accurate than float64.
+type Own func(a *multifold.Arithmetic, agent *recursion.Stage) (multifold.Matrix, recursion.Gain, bool)
+
 // Solve takes the equation of an agent in standard form, its solution, and the discount that has been taken out of it.
-func Solve(w *dense.Workspace, eq *lq.Equation, gamma *dense.Matrix, own lq.Point, discount float64) (Mean, error) {
-	e := &equation{Arithmetic: multifold.Arithmetic{W: w, Limbs: 2}}
+// S and K̄ are differences, which may be small. So it works in several limbs, beside a shadow as package recursion describes.
+func Solve(w *dense.Workspace, eq *lq.Equation, gamma *dense.Matrix, own Own, discount float64) (Mean, error) {
+	const typicalSteps, mostLimbs = 1000, 8 // products in all
+	n := eq.A.Rows
+	inCallersTerms := func(mode complex128) complex128 { return eq.UndiscountedMode(discount, eq.ModeOf(mode)) }
+	for limbs := 2; limbs <= mostLimbs && recursion.Affordable(limbs, n, typicalSteps) && w.Err() == nil; limbs *= 2 {
+		plain := pose(recursion.NewArithmetic(w, limbs, n, recursion.Plain), eq, gamma, own)
+		shadow := pose(recursion.NewArithmetic(w, limbs, n, recursion.Lowered), eq, gamma, own)
+		if plain == nil || shadow == nil {
+			continue
+		}
+		pi, mean, err := plain.solve(inCallersTerms)
+		if err == errPrecision {
+			continue
+		}
+		if err != nil {
+			return Mean{}, err
+		}
+		if other, err := shadow.refine(pi); err == nil {
+			mean.ErrorEstimate = max(mean.ErrorEstimate, plain.gap(mean, other))
+			canResolve := limbs == 2 && recursion.Affordable(2*limbs, n, typicalSteps)
+			if certificate.Accepts(mean.ErrorEstimate) && !(canResolve && plain.looksZero(mean)) {
+				return mean, nil
+			}
+		}
+	}
+	return Mean{}, errPrecision
+}
+
+// pose returns the equation in an arithmetic, or nil if the agent's own solution cannot be found in it.
+func pose(arithmetic multifold.Arithmetic, eq *lq.Equation, gamma *dense.Matrix, own Own) *equation {
+	e := &equation{Arithmetic: arithmetic}
 	a := &e.Arithmetic
-	agent, p := recursion.Load(a, eq), a.From(own.P)
-	e.a, e.b, e.mean = agent.A, agent.B, agent.Mean(a, new(lq.MeanWeight))
+	agent := recursion.Load(a, eq)
+	a.Perturb(agent.Q)
+	p, gain, ok := own(a, &agent)
+	if !ok {
+		return nil
+	}
+	e.a, e.b, e.p, e.k, e.mean = agent.A, agent.B, p, gain.K, agent.Mean(a, new(lq.MeanWeight))
 	if e.mean.Cross == nil {
 		e.mean.Cross = a.Zeros(e.b.Dims())
 	}
@@ -57,114 +95,77 @@ func Solve(w *dense.Workspace, eq *lq.Equation, gamma *dense.Matrix, own lq.Poin
 		a.AddTProduct(e.mean.Cross, 1, agent.C, pd)
 		a.AddTProduct(e.mean.R, 1, agent.D, pd)
 	}
-
-	start, err := e.stableSubspace(func(mode complex128) complex128 { return eq.UndiscountedMode(discount, eq.ModeOf(mode)) })
-	if err != nil {
-		return Mean{}, err
-	}
-	pi := a.From(start)
-	total, change, err := e.refine(pi)
-	if err != nil {
-		return Mean{}, err
-	}
-	// K̄ is a difference, so both gains must come from the same P.
-	gain, err := agent.Gain(a, recursion.Value{P: p, Scatter: p})
-	if err != nil {
-		return Mean{}, errPrecision
-	}
-	a.Add(pi, -1, p)
-	a.Add(total, -1, gain.K)
-	return Mean{pi.Rounded(), total.Rounded(), max(change, dense.Eps)}, nil
+	a.Perturb(e.mean.Q) // Equal nudges would cancel in the differences.
+	return e
 }
 
-// hamiltonian returns a matrix of the state and the costate whose stable modes lie in the left half plane. It comes from
-// the pencil that lq.Equation.Pencil describes, with the mean's drift in its first row, and is nil if that is singular.
-func (e *equation) hamiltonian() *dense.Matrix {
-	w := e.W
-	n, _ := e.b.Dims()
-	agent := lq.Equation{Q: e.mean.Q.Rounded(), R: e.mean.R.Rounded(), Cross: e.mean.Cross.Rounded()}
-	agent.A, agent.B, agent.Discrete = e.a.Rounded(), e.b.Rounded(), e.mean.Discrete
-	left, right := agent.Pencil(w)
-	left.View(0, 0, n, n).Copy(e.mean.A.Rounded())
-	left.View(0, 2*n, n, agent.B.Cols).Copy(e.mean.B.Rounded())
-	h := w.Matrix(2*n, 2*n)
-	if agent.Discrete {
-		sum := w.Clone(left)
-		sum.Add(1, right)
-		left.Add(-1, right)
-		w.Mul(h, 1, decomp.Inverse(w, sum).View(0, 0, 2*n, sum.Rows), left.View(0, 0, sum.Rows, 2*n), 0)
-	} else {
-		inputs := w.Product(decomp.Inverse(w, agent.R), left.View(2*n, 0, agent.B.Cols, 2*n))
-		h.Copy(left.View(0, 0, 2*n, 2*n))
-		w.Mul(h, -1, left.View(0, 2*n, 2*n, agent.B.Cols), inputs, 1)
-	}
-	if !h.Finite() {
-		return nil
-	}
-	return h
-}
-
-// stableSubspace returns Π from the ordered Schur form, or says why there is not just one.
-func (e *equation) stableSubspace(inCallersTerms func(complex128) complex128) (*dense.Matrix, error) {
-	// A double mode on the boundary is found to half the working digits. An exactly singular top block leaves rounding of about this size.
-	const boundaryWidth, singularTop = 1e-7, 1e-13
-	w, h := e.W, e.hamiltonian()
-	if h == nil {
-		return nil, fmt.Errorf("%w: the mean and its costate have the mode −1", stochlq.ErrBoundary)
-	}
-	n, units := h.Rows/2, w.Floats(h.Rows)
-	dense.Balance(h, units)
-	form, size := schur.Form{T: h, Zt: w.Matrix(2*n, 2*n)}, h.Norm()
-	if err := form.Reduce(w); err != nil {
-		return nil, err
-	}
-	for i := range 2 * n {
-		// A slow mode is judged by its own size, until rounding could have put it where it is.
-		if mode := form.Eigenvalue(i); math.Abs(real(mode)) <= boundaryWidth*math.Abs(imag(mode))+64*dense.Eps*size {
-			return nil, &stochlq.ModeError{Fault: stochlq.ErrBoundary, Reason: "no equilibrium damps the mean, which with its costate has the undamped mode", Modes: []complex128{inCallersTerms(mode)}}
+// solve returns Π and the answer. Balancing suits the modes of the Hamiltonian best, but can make Π so large that
+// its subspace seems not to hold every state. So where that fails, it tries the units in which an agent's own P is of size 1.
+func (e *equation) solve(inCallersTerms func(complex128) complex128) (multifold.Matrix, Mean, error) {
+	var first error
+	for _, byValue := range [...]bool{false, true} {
+		start, err := e.stableSubspace(byValue, inCallersTerms)
+		if err == nil {
+			pi := e.From(start)
+			mean, err := e.refine(pi)
+			if err == nil {
+				return pi, mean, nil
+			}
+			first = err
 		}
+		first = cmp.Or(first, err)
 	}
-	stable, ok := form.Reorder(w, func(mode complex128) bool { return real(mode) < 0 })
-	switch {
-	case !ok:
-		return nil, errPrecision
-	case stable < n:
-		return nil, fmt.Errorf("%w: no equilibrium keeps the mean stable. With its costate it has %d stable modes, and needs %d", stochlq.ErrNoSolution, stable, n)
-	case stable > n:
-		return nil, fmt.Errorf("%w: the mean and its costate have %d stable modes where %d would settle it, so what the agents expect of each other decides", stochlq.ErrNotUnique, stable, n)
-	}
-	span := w.Transposed(form.Zt.View(0, 0, n, 2*n))
-	inverse := decomp.Inverse(w, span.View(0, 0, n, n))
-	if !(inverse.Norm() < 1/singularTop) {
-		return nil, fmt.Errorf("%w: no equilibrium keeps the mean stable from every start, as the agents' inputs do not reach one of its modes, to within rounding", stochlq.ErrNoSolution)
-	}
-	pi := w.Product(span.View(n, 0, n, n), inverse)
-	pi.ScaleRowsCols(units[n:], w.Reciprocals(units[:n]))
-	return pi, nil
+	return nil, Mean{}, first
 }
 
-// refine runs Newton's iteration on Π, with residuals in two limbs, until the certificate accepts it. It returns L, and the size of the last correction.
-func (e *equation) refine(pi multifold.Matrix) (gain multifold.Matrix, change float64, err error) {
-	const maxSteps, negligible = 12, 1e-20
+// looksZero reports whether S or K̄ is below the floor of gap, and may have few digits of its own.
+func (e *equation) looksZero(mean Mean) bool {
+	share := math.Sqrt(e.Eps())
+	return mean.S.Norm() < share*e.p.Rounded().Norm() || mean.KBar.Norm() < share*e.k.Rounded().Norm()
+}
+
+// gap returns the relative distance of two answers. A difference that is zero is judged against a small share of its terms.
+func (e *equation) gap(mean, other Mean) float64 {
+	distance := func(x, y *dense.Matrix, terms multifold.Matrix) float64 {
+		difference := e.W.Clone(x)
+		difference.Add(-1, y)
+		return dense.Ratio(difference.Norm(), x.Norm()+math.Sqrt(e.Eps())*terms.Rounded().Norm())
+	}
+	return max(distance(mean.S, other.S, e.p), distance(mean.KBar, other.KBar, e.k))
+}
+
+// refine runs Newton's iteration on Π, until the certificate accepts the changes of S = Π − P and of K̄ = L − K. The mean must then be stable.
+func (e *equation) refine(pi multifold.Matrix) (Mean, error) {
+	const maxSteps, settlingSteps = 30, 8
 	a, w := &e.Arithmetic, e.W
+	difference := func(total, own multifold.Matrix) *dense.Matrix {
+		result := a.Clone(total)
+		a.Add(result, -1, own)
+		return result.Rounded()
+	}
 	var linear lyap.SylvesterSolver
 	var correction mat.Dense
-	change = math.Inf(1)
-	for step, previous := 0, change; ; step++ {
+	last := Mean{ErrorEstimate: math.Inf(1)}
+	for step := 0; ; step++ {
 		gain, loop, left, residual := e.evaluate(pi)
-		if change <= negligible || step == maxSteps || step > 1 && change >= previous {
-			if !certificate.Accepts(change) || !gain.Rounded().Finite() {
-				return nil, 0, errPrecision
+		mean := Mean{difference(pi, e.p), difference(gain, e.k), math.Inf(1)}
+		if step > 0 {
+			mean.ErrorEstimate = max(e.gap(mean, last), dense.Eps)
+		}
+		stalled := step > settlingSteps && !(mean.ErrorEstimate < last.ErrorEstimate)
+		if mean.ErrorEstimate == dense.Eps || stalled || step == maxSteps {
+			form, err := lyapunov.BalancedForm(w, loop)
+			if err != nil || !certificate.Accepts(mean.ErrorEstimate) || !(lyapunov.Margin(form, e.mean.Discrete) > 0) {
+				return Mean{}, errPrecision
 			}
-			return gain, change, nil
+			return mean, nil
 		}
 		sylvester := lyap.Sylvester{A: arg.Dense(nil, left).T(), B: arg.Dense(nil, loop), Discrete: e.mean.Discrete}
 		if w.Err() != nil || linear.Factorize(sylvester) != nil || linear.SolveTo(&correction, arg.Dense(nil, residual)) != nil {
-			return nil, 0, errPrecision
+			return Mean{}, errPrecision
 		}
-		delta := arg.FromMatrix(&correction)
-		a.Add(pi, 1, a.From(delta))
-		previous, change = change, dense.Ratio(delta.Norm(), pi.Rounded().Norm()+dense.Eps*e.mean.Q.Rounded().Norm())
+		a.Add(pi, 1, a.From(arg.FromMatrix(&correction)))
+		last = mean
 	}
 }
 
@@ -181,6 +182,8 @@ func (e *equation) evaluate(pi multifold.Matrix) (gain multifold.Matrix, loop, l
 		a.Add(coupling, 1, steered)
 		a.Add(pull, 1, reach)
 	}
+	a.Perturb(lambda)
+	a.Perturb(lambda) // as the mean's Q is
 	gain = a.Solve(lambda, coupling)
 	closed, adjoint, sum := a.Clone(mean.A), a.Transposed(e.a), a.Clone(mean.Q)
 	a.AddProduct(closed, -1, mean.B, gain)

@@ -19,6 +19,7 @@ const (
 	byFlow
 	bySeries
 	byExtrapolation
+	byRelay
 )
 
 // A stepper carries a solution from the end of the horizon toward its start.
@@ -60,6 +61,8 @@ type accuracy struct {
 	floor, floorShare float64
 	// S and K̄ are differences, and are measured against no less than this share of P and K.
 	differenceShare float64
+	// understatement, if it is above 1, is the factor by which the error may exceed the distance from the shadow.
+	understatement float64
 }
 
 func (s *Solver) stepper(m method, which int) stepper {
@@ -70,6 +73,9 @@ func (s *Solver) stepper(m method, which int) stepper {
 		return &all.flow
 	case bySeries:
 		return &all.series
+	case byRelay:
+		all.relay.series, all.relay.implicit = &all.series, &all.implicit
+		return &all.relay
 	default:
 		return &all.implicit
 	}
@@ -80,6 +86,7 @@ func (s *Solver) try(m method, limbs int) error {
 	w := s.w
 	defer w.Release(w.Mark())
 	plain, shadow := s.stepper(m, 0), s.stepper(m, 1)
+	s.relayed = nil
 	err := s.sweep(plain, shadow, limbs)
 	at := plain.state()
 	if err == stochlq.ErrEscape && s.problem.convex(w) {
@@ -174,13 +181,35 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
 			s.ErrorEstimate = max(s.ErrorEstimate, s.differenceRounding(limbs, k, s.table.Gain(i, Own), standard.differenceShare))
 		}
 		shadowP, shadowK := shadow.solution(part)
-		s.ErrorEstimate = max(s.ErrorEstimate, recursion.ValueGap(p, shadowP, floors), recursion.GainGap(limbs, k, shadowK, gainFloor))
+		gap := recursion.ValueGap(p, shadowP, floors)
+		if part == Total {
+			gap = max(gap, s.meanGainGap(i, limbs, k, shadowK, standard.differenceShare))
+		}
+		gap = max(gap, recursion.GainGap(limbs, k, shadowK, gainFloor))
+		s.ErrorEstimate = max(s.ErrorEstimate, max(1, standard.understatement)*gap)
 	}
 	tolerance := s.Tolerance
 	if s.problem.Discrete {
 		tolerance = certificate.Tolerance
 	}
 	return s.ErrorEstimate <= max(tolerance, standard.attainable)
+}
+
+// meanGainGap is recursion.GainGap for the K̄ of row i, in the units that give each state the value 1. The caller's may hide the element that has cancelled.
+func (s *Solver) meanGainGap(i, limbs int, kBar, shadow *dense.Matrix, floorShare float64) float64 {
+	w, value := s.w, s.table.Value(i, Own)
+	units := w.Floats(kBar.Cols)
+	for j := range units {
+		if units[j] = 1 / math.Sqrt(math.Abs(value.At(j, j))); !dense.Finite(units[j]) {
+			units[j] = 0
+		}
+	}
+	inUnits := func(gain *dense.Matrix) *dense.Matrix {
+		scaled := w.Clone(gain)
+		scaled.ScaleRowsCols(nil, units)
+		return scaled
+	}
+	return recursion.GainGap(limbs, inUnits(kBar), inUnits(shadow), floorShare*inUnits(s.table.Gain(i, Own)).Norm())
 }
 
 // differenceRounding returns the relative error that K̄ has from the rounding of K + K̄ and K, on the state where that is largest. A shadow
@@ -227,7 +256,7 @@ func (s *Solver) confirms(m method, limbs int, plainErr error) bool {
 	if err != plainErr || math.Abs(raised.state().toGo-toGo) > max(latitude, raised.standard().attainable)*toGo {
 		return false
 	}
-	if m == bySeries || m == byExtrapolation || plainErr == stochlq.ErrOverflow {
+	if m != byRecursion && m != byFlow || plainErr == stochlq.ErrOverflow {
 		return true
 	}
 	// Rounding could make both fail in the same step, but not from the same values.

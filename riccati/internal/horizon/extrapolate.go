@@ -98,6 +98,8 @@ func (s *implicit) linearize(from *origin) error {
 			return s.fail(stochlq.ErrOverflow, part)
 		}
 		from.loops[part], from.rates[part], from.terms[part] = e.Loop, e.Residual, eq.Measure(s.w, &e, at.P).Terms
+		// Cheap inputs that do the same thing cancel in KᵀRK.
+		dense.AddWeightedSquares(from.terms[part], lyapunov.Diagonal(s.w, eq.R), at.K)
 	}
 	return nil
 }

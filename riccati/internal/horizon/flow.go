@@ -107,6 +107,9 @@ func (f *flow) step(toGo float64) error {
 		}
 		earlier, _ := span.carry(a, value)
 		if !earlier.Rounded().Finite() {
+			if span.staysInRange(value) { // so that rounding has made I + GP singular
+				return f.fail(ErrPrecision, part)
+			}
 			return f.fail(stochlq.ErrOverflow, part)
 		}
 		value.Copy(earlier)
@@ -120,6 +123,14 @@ func (f *flow) step(toGo float64) error {
 		f.gains[part].Copy(gain.K)
 	}
 	return nil
+}
+
+// standard allows for the rounding of a span, which repeats in each stride and which the shadow can show as a few times less than it is.
+func (f *flow) standard() accuracy {
+	const understatement = 4
+	standard := f.model.standard()
+	standard.understatement = understatement
+	return standard
 }
 
 // plan divides the way to a goal into equal spans. It keeps those that it has, if some number of them

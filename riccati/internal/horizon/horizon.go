@@ -6,7 +6,7 @@
 // P only through the noise, whereas that of S would see it through the gain, which is stiff.
 //
 // Each method is a stepper: the recursion, the Hamiltonian's flow, Taylor's series, and extrapolation of an implicit
-// method. Solve tries those that suit the problem, each beside a shadow as package recursion describes, until the two agree.
+// method, to which a relay changes over from the series. Solve tries those that suit the problem, each beside a shadow as package recursion describes, until the two agree.
 package horizon
 
 import (
@@ -82,7 +82,10 @@ type Solver struct {
 		flow      flow
 		series    series
 		implicit  implicit
+		relay     relay
 	}
+	// relayed is the implicit stepper that a relay of the last attempt has handed over to, or nil.
+	relayed *implicit
 }
 
 // Failure is an error at a time to go.
@@ -167,7 +170,15 @@ func (s *Solver) solveContinuous() error {
 	if mayEscape && s.findsEscape(method) {
 		return stochlq.ErrEscape
 	}
-	return s.raisePrecision(bySeries, 2)
+	// Where the implicit method took over too soon, the series may still have steps enough.
+	if err = s.raisePrecision(byRelay, 2); !mayBeRounding(err) || s.relayed == nil {
+		return err
+	}
+	if s.raisePrecision(bySeries, 2) == nil {
+		return nil
+	}
+	s.failure.Fault = ErrPrecision
+	return ErrPrecision
 }
 
 // findsEscape looks for an escape without filling the table, since just before one no two sweeps agree.
@@ -177,11 +188,17 @@ func (s *Solver) findsEscape(m method) bool {
 	return s.try(m, 1) == stochlq.ErrEscape
 }
 
-// raisePrecision tries a method with twice as many limbs each time, for as long as that could help and can be afforded.
+// raisePrecision tries a method with more limbs each time, for as long as that could help and can be afforded.
 func (s *Solver) raisePrecision(m method, limbs int) error {
-	for ; ; limbs *= 2 {
+	for {
 		err := s.try(m, limbs)
-		if !mayBeRounding(err) || s.w.Err() != nil || !s.affordable(m, 2*limbs, err) {
+		// The work of a series grows with the fifth power of the limbs, so it takes them one at a time.
+		if m == bySeries || m == byRelay {
+			limbs++
+		} else {
+			limbs *= 2
+		}
+		if !mayBeRounding(err) || s.w.Err() != nil || !s.affordable(m, limbs, err) {
 			return err
 		}
 	}
@@ -198,7 +215,10 @@ func (s *Solver) affordable(m method, limbs int, err error) bool {
 	} else if err == ErrPrecision {
 		steps += float64(len(s.table.Times) + flowSetup)
 	}
-	if m == bySeries {
+	if m == bySeries || m == byRelay {
+		if limbs > 2 && s.budget <= 0 {
+			return false
+		}
 		steps *= float64(seriesOrder * limbs)
 	}
 	return recursion.Affordable(limbs, max(s.problem.B.Rows, s.problem.B.Cols), steps)

@@ -37,13 +37,24 @@ const (
 	// shadowLatitude is how much larger the error of the shadow's steps may be, so that they are not the same steps.
 	shadowLatitude = 4
 	// A rounding of A changes the slow modes of a stiff plant by about stiffRounding of its fastest rate.
-	// An answer may be off by that over the horizon, up to mostStiffError.
+	// An answer may be off by that over the horizon, or by that times Λ's condition number, up to mostStiffError.
 	stiffRounding, mostStiffError = 4 * dense.Eps, 1e-6
 )
 
 func (s *implicit) start(solver *Solver, _ int, d recursion.Direction) error {
 	w, given := solver.w, &solver.problem
-	s.progress, s.w, s.next, s.parts = progress{}, w, 0, s.storage[:0]
+	terminals := values{Own: w.Clone(given.Terminal)}
+	if given.TerminalGamma != nil {
+		terminals[Total] = w.Clone(given.Terminal)
+		terminals[Total].Add(-1, given.TerminalGamma)
+	}
+	return s.resume(solver, d, progress{}, terminals)
+}
+
+// resume begins at a time to go, from weights on the state itself, which it may overwrite.
+func (s *implicit) resume(solver *Solver, d recursion.Direction, from progress, terminals values) error {
+	w, given := solver.w, &solver.problem
+	s.progress, s.w, s.next, s.parts = from, w, 0, s.storage[:0]
 	s.tolerance = max(stepShare*solver.Tolerance, leastStepError)
 	s.nudge = multifold.Arithmetic{W: w, Limbs: 1, Nudge: float64(d) * s.tolerance}
 	if d != recursion.Plain {
@@ -56,11 +67,6 @@ func (s *implicit) start(solver *Solver, _ int, d recursion.Direction) error {
 	eq, field, mass := &s.problem.Equation, &s.problem.Field, &s.problem.Mass
 	s.attainable = min(mostStiffError, max(stiffRounding*balancedNorm(w, eq.A)*given.Length, leastStepError/stepShare))
 
-	terminals := [maxParts]*dense.Matrix{Own: w.Clone(given.Terminal)}
-	if given.TerminalGamma != nil {
-		terminals[Total] = w.Clone(given.Terminal)
-		terminals[Total].Add(-1, given.TerminalGamma)
-	}
 	s.basis, s.eq = chooseBasis(w, eq, mass.EnterWeight(w, terminals[Own]))
 	s.field = lq.MeanWeight{Q: w.Congruent(s.basis.v, field.Q), R: field.R, Cross: s.basis.enterCross(w, field.Cross)}
 	rounding := recursion.NewArithmetic(w, 1, eq.A.Rows, d)
@@ -76,9 +82,11 @@ func (s *implicit) start(solver *Solver, _ int, d recursion.Direction) error {
 	defer w.Release(w.Mark())
 	for part, at := range s.parts {
 		eq := s.equation(part, s.parts[Own].P)
-		if _, condition := eq.ImproveGain(w, at); !lq.Regular(condition) {
+		_, condition := eq.ImproveGain(w, at)
+		if !lq.Regular(condition) {
 			return s.fail(stochlq.ErrSingularLambda, part)
 		}
+		s.attainable = max(s.attainable, min(mostStiffError, stiffRounding*condition))
 		// The series has begun from the same point, and found that these are the right counts.
 		s.negatives[part] = countNegatives(w, at.Lambda)
 	}

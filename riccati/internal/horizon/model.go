@@ -32,8 +32,8 @@ func (m *model) load(s *Solver, limbs int, d recursion.Direction) error {
 	m.leastWeight = recursion.LeastWeight(0, &p.Equation, p.Terminal)
 	a := &m.a
 	m.stages[Own], m.values[Own] = recursion.Load(a, &p.Equation), a.From(p.Terminal)
-	m.removeMass(p.Mass.E)
-	m.removeDiscount(p.Discount)
+	m.inverse = m.stages[Own].RemoveMass(a, p.Mass.E)
+	m.stages[Own].RemoveDiscount(a, p.Discount)
 	if m.parts > 1 {
 		m.stages[Total], m.values[Total] = m.stages[Own].Mean(a, &p.Field), recursion.Less(a, m.values[Own], p.TerminalGamma)
 	}
@@ -55,38 +55,6 @@ func nudges(p *Problem, part int) int {
 		return 2
 	}
 	return 1
-}
-
-func (m *model) removeMass(mass *dense.Matrix) {
-	if mass == nil {
-		return
-	}
-	a, own := &m.a, &m.stages[Own]
-	e := a.From(mass)
-	a.Perturb(e)
-	m.inverse = a.Solve(e, a.Identity(mass.Rows))
-	own.A, own.B = a.Solve(e, own.A), a.Solve(e, own.B)
-	if own.ABar != nil {
-		own.ABar, own.BBar = a.Solve(e, own.ABar), a.Solve(e, own.BBar)
-	}
-	if own.C != nil {
-		own.C, own.D = recursion.EachChannel(a, m.inverse, own.C), recursion.EachChannel(a, m.inverse, own.D)
-	}
-}
-
-// removeDiscount is lq.Dynamics.Discount.
-func (m *model) removeDiscount(rho float64) {
-	switch own := &m.stages[Own]; {
-	case rho == 0:
-	case !own.Discrete:
-		m.a.Shift(own.A, -rho/2)
-	default:
-		for _, matrix := range [...]multifold.Matrix{own.A, own.B, own.C, own.D, own.ABar, own.BBar} {
-			if matrix != nil {
-				m.a.Scale(matrix, math.Exp(-rho/2), 1)
-			}
-		}
-	}
 }
 
 // fixInertia notes how many negative eigenvalues each Λ is to have. An indefinite R may make a game, or with a

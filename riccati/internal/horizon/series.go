@@ -29,6 +29,8 @@ type series struct {
 	length    float64
 	// budget is what is left of the solver's work in more than two limbs.
 	budget *float64
+	// yields says that the implicit method can take over.
+	yields bool
 }
 
 const (
@@ -39,7 +41,7 @@ const (
 )
 
 func (s *series) start(solver *Solver, limbs int, d recursion.Direction) error {
-	*s = series{order: seriesOrder * limbs, length: solver.problem.Length, mostSteps: solver.MaxSteps, budget: &solver.budget}
+	*s = series{order: seriesOrder * limbs, length: solver.problem.Length, mostSteps: solver.MaxSteps, budget: &solver.budget, yields: limbs == 1}
 	if err := s.load(solver, limbs, d); err != nil {
 		return err
 	}
@@ -135,7 +137,7 @@ func (s *series) checkProgress() error {
 	ahead := (s.length - s.toGo) / s.next
 	switch {
 	case s.idle < idleSteps:
-	case s.a.Limbs == 1 && ahead > implicitSteps:
+	case s.yields && ahead > implicitSteps:
 		return errUnsuited
 	case ahead > float64(s.mostSteps):
 		return ErrSteps

@@ -123,6 +123,12 @@ func (s *span) carry(a *multifold.Arithmetic, p multifold.Matrix) (earlier, loop
 	return earlier, loop
 }
 
+// staysInRange reports whether the terms of carry are finite.
+func (s *span) staysInRange(p multifold.Matrix) bool {
+	size, growth := p.Rounded().Norm(), 1+s.transition.Rounded().Norm()
+	return dense.Finite(s.value.Rounded().Norm() + growth*size*growth + s.reach.Rounded().Norm()*size)
+}
+
 // escapes reports whether the solution from P escapes within the span. G grows
 // with the time, so it does if, and only if, I + LᵀPL is not positive definite.
 func (s *span) escapes(a *multifold.Arithmetic, p multifold.Matrix) bool {

@@ -7,6 +7,8 @@
 package recursion
 
 import (
+	"math"
+
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
@@ -41,6 +43,39 @@ func (s *Stage) Add(a *multifold.Arithmetic, other Stage) {
 		{s.ABar, other.ABar}, {s.BBar, other.BBar}} {
 		if pair[0] != nil {
 			a.Add(pair[0], 1, pair[1])
+		}
+	}
+}
+
+// RemoveMass divides the system by a mass matrix, and returns the inverse of that. For a nil one it returns nil.
+func (s *Stage) RemoveMass(a *multifold.Arithmetic, mass *dense.Matrix) (inverse multifold.Matrix) {
+	if mass == nil {
+		return nil
+	}
+	e := a.From(mass)
+	a.Perturb(e)
+	inverse = a.Solve(e, a.Identity(mass.Rows))
+	s.A, s.B = a.Solve(e, s.A), a.Solve(e, s.B)
+	if s.ABar != nil {
+		s.ABar, s.BBar = a.Solve(e, s.ABar), a.Solve(e, s.BBar)
+	}
+	if s.C != nil {
+		s.C, s.D = EachChannel(a, inverse, s.C), EachChannel(a, inverse, s.D)
+	}
+	return inverse
+}
+
+// RemoveDiscount is lq.Dynamics.Discount.
+func (s *Stage) RemoveDiscount(a *multifold.Arithmetic, rho float64) {
+	switch {
+	case rho == 0:
+	case !s.Discrete:
+		a.Shift(s.A, -rho/2)
+	default:
+		for _, matrix := range [...]multifold.Matrix{s.A, s.B, s.C, s.D, s.ABar, s.BBar} {
+			if matrix != nil {
+				a.Scale(matrix, math.Exp(-rho/2), 1)
+			}
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/riccati/internal/recursion"
 )
 
 const (
@@ -24,28 +25,49 @@ type interval struct {
 	noise                    covariance // with a nil matrix if there is none
 }
 
-// cover sums the series over a step that has been halved so many times, and doubles it again. It reports whether all is finite.
-func (v *interval) cover(p *Problem, step float64, doublings int) bool {
-	a, w := &v.a, v.a.W
-	moments := lyapunov.Equation{A: augment(w, p.A, p.B), C: w.List(len(p.C))}
-	for i, c := range p.C {
-		moments.C = append(moments.C, augment(w, c, p.D[i]))
+// doublingsOf returns how often a step must be halved for the series of a system. B and D enter
+// every term at most twice, so only A and C set their rate. If that overflows, so will the series.
+func doublingsOf(system *recursion.Stage, discount, step float64) int {
+	rate := 2*system.A.Rounded().Norm() + discount
+	if system.C != nil {
+		rate += system.C.Rounded().SquareSum()
 	}
-	drift := a.From(moments.A)
-	if p.Rest.A != nil {
-		a.Add(drift, 1, a.From(augment(w, p.Rest.A, p.Rest.B)))
+	_, doublings := math.Frexp(min(rate*step/seriesReach, math.MaxFloat64))
+	return max(doublings, 0)
+}
+
+// augment returns (A, B; 0, 0).
+func augment(a *multifold.Arithmetic, drift, input multifold.Matrix) multifold.Matrix {
+	n, m := input.Dims()
+	square := a.Zeros(n+m, n+m)
+	a.View(square, 0, 0, n, n).Copy(drift)
+	a.View(square, 0, n, n, m).Copy(input)
+	return square
+}
+
+// cover replaces the weights with their integrals over a step. It sums the series over a step that has been halved so many times, and doubles it again.
+func (v *interval) cover(system *recursion.Stage, noisy bool, discount, step float64, doublings int) {
+	a, w := &v.a, v.a.W
+	n, m := system.B.Dims()
+	drift := augment(a, system.A, system.B)
+	moments := lyapunov.Equation{A: drift.Rounded()}
+	if noisy {
+		rows, _ := system.C.Dims()
+		moments.C = w.List(rows / n)
+		for top := 0; top < rows; top += n {
+			moments.C = append(moments.C, augment(a, a.View(system.C, top, 0, n, n), a.View(system.D, top, 0, n, m)).Rounded())
+		}
 	}
 	v.time = math.Ldexp(step, -doublings)
 	v.flow = v.flowSeries(drift)
-	v.weight = v.weightSeries(drift, moments.C, p.Weight, p.Discount)
-	v.meanWeight = v.weightSeries(drift, nil, p.MeanWeight, p.Discount)
-	if len(p.C) > 0 {
-		v.noise = covarianceSeries(w, &moments, p.A.Rows, v.time)
+	v.weight = v.weightSeries(drift, moments.C, v.weight, discount)
+	v.meanWeight = v.weightSeries(drift, nil, v.meanWeight, discount)
+	if noisy {
+		v.noise = covarianceSeries(w, &moments, n, v.time)
 	}
 	for i := 0; i < doublings && v.finite() && w.Err() == nil; i++ {
-		v.double(p.Discount)
+		v.double(discount)
 	}
-	return v.finite()
 }
 
 // flowSeries returns exp(F·time), by Horner's rule.
@@ -65,14 +87,14 @@ func (v *interval) flowSeries(f multifold.Matrix) multifold.Matrix {
 }
 
 // weightSeries returns ∫ exp((L − ρ)s)(W) ds over the interval, for the Lyapunov operator L of a drift and its noise. A nil W gives nil.
-func (v *interval) weightSeries(drift multifold.Matrix, noise []*dense.Matrix, given *dense.Matrix, discount float64) multifold.Matrix {
-	if given == nil {
+func (v *interval) weightSeries(drift multifold.Matrix, noise []*dense.Matrix, weight multifold.Matrix, discount float64) multifold.Matrix {
+	if weight == nil {
 		return nil
 	}
 	a := &v.a
-	sum := a.From(given)
+	sum := a.Clone(weight)
 	defer a.W.Release(a.W.Mark())
-	weight, damped := a.From(given), a.Clone(drift)
+	damped := a.Clone(drift)
 	a.Shift(damped, -discount/2)
 	for k := seriesTerms * a.Limbs; k > 1; k-- {
 		mark := a.W.Mark()
@@ -106,11 +128,13 @@ func (v *interval) double(discount float64) {
 		}
 		a.Scale(second, later, 1)
 		a.Add(v.weight, 1, second)
+		a.Perturb(v.weight)
 	}
 	if v.meanWeight != nil {
 		second := a.Congruent(v.flow, v.meanWeight)
 		a.Scale(second, later, 1)
 		a.Add(v.meanWeight, 1, second)
+		a.Perturb(v.meanWeight)
 	}
 	if v.noisy() {
 		v.noise.double(w, v.flow.Rounded())

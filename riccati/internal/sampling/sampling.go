@@ -9,31 +9,32 @@
 // hold exp(−Fᵀt), which overflows for a stiff plant. Here nothing is larger than the result.
 //
 // Each doubling can magnify the rounding of those before it, and by much more than twofold where a defective mode makes
-// the flow swell before it decays. So a long step is taken in more precision, and beside a shadow as in package recursion.
+// the flow swell before it decays. Dividing by E magnifies rounding too, and what a coupling does is a difference. So all but
+// a short step of a plain system is taken in more precision, and beside a shadow as in package recursion.
 package sampling
 
 import (
 	"errors"
-	"math"
 	"slices"
 
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/equation/plant"
-	"github.com/stochlq/stochlq/riccati/internal/recursion"
-
-	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
+	"github.com/stochlq/stochlq/riccati/internal/lq"
+	"github.com/stochlq/stochlq/riccati/internal/recursion"
 )
 
 // Problem is a continuous system and the weights of its cost, which are symmetric matrices on z.
 type Problem struct {
 	plant.System
-	// Rest, if its A is not nil, is what the drift lacks of its exact value once an E has been removed.
-	Rest plant.System
+	// E, if not nil, is a regular mass matrix.
+	E *dense.Matrix
 	// Weight is on each agent's z, and MeanWeight on the mean of z. Either may be nil.
 	Weight, MeanWeight *dense.Matrix
 	Discount           float64
+	// OnMomentum asks for the step's Weight as one on (Ex, u). For the dual of a filter, that is the covariance of its state.
+	OnMomentum bool
 }
 
 // Step is a Problem over one step: x⁺ = (Flow + Σ Channels[k]·wₖ)z, at a cost with these weights.
@@ -45,23 +46,14 @@ type Step struct {
 	Weight, MeanWeight *dense.Matrix
 }
 
-// Finite reports whether all the matrices of s are.
-func (s *Step) Finite() bool {
+// finite reports whether all the matrices of s are.
+func (s *Step) finite() bool {
 	return allFinite(s.Flow, s.Coupling, s.Weight, s.MeanWeight) && allFinite(s.Channels...)
 }
 
 // allFinite passes over any that are nil.
 func allFinite(matrices ...*dense.Matrix) bool {
 	return !slices.ContainsFunc(matrices, func(m *dense.Matrix) bool { return m != nil && !m.Finite() })
-}
-
-// augment returns (A, B; 0, 0).
-func augment(w *dense.Workspace, a, b *dense.Matrix) *dense.Matrix {
-	n, m := b.Rows, b.Cols
-	square := w.Zeros(n+m, n+m)
-	square.View(0, 0, n, n).Copy(a)
-	square.View(0, n, n, m).Copy(b)
-	return square
 }
 
 var (
@@ -73,94 +65,124 @@ var (
 
 // Sample returns the problem over a step, in memory from w.
 func Sample(w *dense.Workspace, p *Problem, step float64) (Step, error) {
-	result, err := sampleAgent(w, p, step)
-	if err != nil || !p.Coupled() {
-		return result, err
-	}
-	// The mean has a flow of its own. The weight on it takes off what an agent's flow would cost it, and puts on what its own does.
-	quiet := Problem{System: plant.System{A: p.A, B: p.B}, Rest: p.Rest, Weight: p.Weight, Discount: p.Discount}
-	mean := Problem{Discount: p.Discount}
-	if mean.A, mean.B = p.OfMean(w); p.Weight != nil {
-		mean.Weight = w.Clone(p.Weight)
-		mean.Weight.Add(-1, p.MeanWeight)
-	}
-	ofAgent, err := sampleAgent(w, &quiet, step)
-	if err != nil {
-		return result, err
-	}
-	ofMean, err := sampleAgent(w, &mean, step)
-	if err != nil {
-		return result, err
-	}
-	result.Coupling = ofMean.Flow
-	result.Coupling.Add(-1, result.Flow)
-	if p.Weight != nil {
-		result.MeanWeight.Combine(1, ofAgent.Weight, -1, ofMean.Weight)
-	}
-	return result, nil
-}
-
-// sampleAgent is Sample without any coupling.
-func sampleAgent(w *dense.Workspace, p *Problem, step float64) (Step, error) {
-	// B and D enter every term of a series at most twice, so only A and C set its rate.
-	rates := lyapunov.Equation{A: p.A, C: p.C}
-	reach := (rates.Norm() + p.Discount) * step / seriesReach
-	if !dense.Finite(reach) {
-		return Step{}, ErrRange
-	}
-	_, doublings := math.Frexp(reach)
-	doublings = max(doublings, 0)
-	limbs, err := chooseLimbs(w, p, step, doublings)
-	if err != nil {
-		return Step{}, err
-	}
-	v := interval{a: multifold.Arithmetic{W: w, Limbs: limbs}}
-	if !v.cover(p, step, doublings) {
-		return Step{}, ErrRange
-	}
-	n, size := p.B.Rows, p.B.Rows+p.B.Cols
-	result := Step{Flow: w.View(v.flow.Rounded(), 0, 0, n, size)}
-	if v.weight != nil {
-		result.Weight = v.weight.Rounded()
-	}
-	if v.meanWeight != nil {
-		result.MeanWeight = v.meanWeight.Rounded()
-	}
-	if v.noisy() {
-		result.Channels = v.noise.channels(w)
-	}
-	return result, nil
-}
-
-// chooseLimbs returns the precision in which the flow agrees with its shadow.
-func chooseLimbs(w *dense.Workspace, p *Problem, step float64, doublings int) (int, error) {
 	// So few doublings magnify rounding by no more than some thousands.
 	const harmless = 6
-	// tolerance leaves room for the weights, which sum the flow's squares.
+	// The tolerance leaves room for what a shadow understates.
 	const tolerance = certificate.Tolerance / 100
-	if doublings <= harmless {
-		return 1, nil
+	n, m, mark := p.B.Rows, p.B.Cols, w.Mark()
+	if p.E == nil && !p.Coupled() {
+		if s := newSampler(multifold.Arithmetic{W: w, Limbs: 1}, p, step); s.doublings <= harmless {
+			return s.withNoise(s.withoutNoise())
+		}
 	}
-	drift := Problem{System: plant.System{A: p.A, B: p.B}, Rest: p.Rest}
-	n, m := p.B.Rows, p.B.Cols
-	defer w.Release(w.Mark())
-	for limbs, mark := 2, w.Mark(); recursion.Affordable(limbs, n+m, float64(doublings)); limbs *= 2 {
+	for limbs := 2; w.Err() == nil; limbs *= 2 {
 		w.Release(mark)
-		plain := interval{a: recursion.NewArithmetic(w, limbs, n, recursion.Plain)}
-		shadow := interval{a: recursion.NewArithmetic(w, limbs, n, recursion.Lowered)}
-		plainFinite, shadowFinite := plain.cover(&drift, step, doublings), shadow.cover(&drift, step, doublings)
-		if !plainFinite && !shadowFinite && (limbs > 2 || w.Err() != nil) {
-			return 0, ErrRange
-		}
-		flow, other := plain.flow.Rounded(), shadow.flow.Rounded()
-		states := recursion.GainGap(limbs, flow.View(0, 0, n, n), other.View(0, 0, n, n), 0)
-		inputs := recursion.GainGap(limbs, flow.View(0, n, n, m), other.View(0, n, n, m), 0)
-		if max(states, inputs) <= tolerance {
-			return limbs, nil
-		}
-		if !plainFinite && !recursion.Affordable(2*limbs, n+m, float64(doublings)) {
-			return 0, ErrRange
+		plain := newSampler(recursion.NewArithmetic(w, limbs, n, recursion.Plain), p, step)
+		shadow := newSampler(recursion.NewArithmetic(w, limbs, n, recursion.Lowered), p, step)
+		result, other := plain.withoutNoise(), shadow.withoutNoise()
+		isLast := !recursion.Affordable(2*limbs, n+m, float64(plain.doublings+seriesTerms))
+		switch {
+		case !result.finite() && (isLast || limbs > 2 && !other.finite()):
+			return Step{}, ErrRange
+		case result.finite() && result.gap(&other, limbs) <= tolerance:
+			return plain.withNoise(result)
+		case isLast:
+			return Step{}, ErrPrecision
 		}
 	}
-	return 0, ErrPrecision
+	return Step{}, w.Err()
+}
+
+// gap returns the largest relative distance of any block of a step from that of its shadow, which it overwrites.
+func (s *Step) gap(shadow *Step, limbs int) (gap float64) {
+	n, m := s.Flow.Rows, s.Flow.Cols-s.Flow.Rows
+	for _, pair := range [...][2]*dense.Matrix{{s.Flow, shadow.Flow}, {s.Coupling, shadow.Coupling}, {s.Weight, shadow.Weight}, {s.MeanWeight, shadow.MeanWeight}} {
+		compare := func(i, j, rows, cols int) {
+			if pair[0] != nil && i < pair[0].Rows {
+				gap = max(gap, recursion.GainGap(limbs, pair[0].View(i, j, rows, cols), pair[1].View(i, j, rows, cols), 0))
+			}
+		}
+		compare(0, 0, n, n)
+		compare(0, n, n, m)
+		compare(n, n, m, m)
+	}
+	return gap
+}
+
+// A sampler holds a problem without its E, in the precision of an arithmetic.
+type sampler struct {
+	a           multifold.Arithmetic
+	p           *Problem
+	agent, mean recursion.Stage  // only their systems
+	inverse     multifold.Matrix // of E, or nil
+	step        float64
+	doublings   int
+}
+
+func newSampler(a multifold.Arithmetic, p *Problem, step float64) sampler {
+	s := sampler{a: a, p: p, step: step}
+	system := lq.Equation{Dynamics: lq.Dynamics{System: p.System}}
+	s.agent = recursion.Load(&s.a, &system)
+	s.inverse = s.agent.RemoveMass(&s.a, p.E)
+	s.mean = s.agent.Mean(&s.a, new(lq.MeanWeight))
+	s.doublings = max(doublingsOf(&s.agent, p.Discount, step), doublingsOf(&s.mean, p.Discount, step))
+	return s
+}
+
+// withoutNoise returns the step of the system without its channels. Where that overflows, it is not finite.
+func (s *sampler) withoutNoise() Step {
+	a, p, n := &s.a, s.p, s.p.B.Rows
+	agent := interval{a: s.a, weight: a.From(p.Weight), meanWeight: a.From(p.MeanWeight)}
+	if p.Coupled() {
+		agent.meanWeight = nil
+	}
+	agent.cover(&s.agent, false, p.Discount, s.step, s.doublings)
+	size, _ := agent.flow.Dims()
+	result := Step{Flow: a.View(agent.flow, 0, 0, n, size).Rounded(), Weight: s.leave(agent.weight), MeanWeight: s.leave(agent.meanWeight)}
+	if !p.Coupled() {
+		return result
+	}
+
+	// The mean has a flow of its own. The weight on it takes off what an agent's flow would cost it, and puts on what its own does.
+	mean := interval{a: s.a, weight: recursion.Less(a, a.From(p.Weight), p.MeanWeight)}
+	mean.a.Nudge *= 2 // Equal nudges would cancel in the differences.
+	mean.cover(&s.mean, false, p.Discount, s.step, s.doublings)
+	a.Add(mean.flow, -1, agent.flow)
+	result.Coupling = a.View(mean.flow, 0, 0, n, size).Rounded()
+	if p.Weight != nil {
+		difference := a.Clone(agent.weight)
+		a.Add(difference, -1, mean.weight)
+		result.MeanWeight = s.leave(difference)
+	}
+	return result
+}
+
+// withNoise completes the step of withoutNoise.
+func (s *sampler) withNoise(result Step) (Step, error) {
+	if s.agent.C != nil && result.finite() {
+		agent := interval{a: s.a, weight: s.a.From(s.p.Weight)}
+		agent.cover(&s.agent, true, s.p.Discount, s.step, s.doublings)
+		if !agent.finite() {
+			return Step{}, ErrRange
+		}
+		result.Weight, result.Channels = s.leave(agent.weight), agent.noise.channels(s.a.W)
+	}
+	if !result.finite() {
+		return Step{}, ErrRange
+	}
+	return result, nil
+}
+
+// leave returns a weight as the problem asks for it, rounded. A nil one stays so.
+func (s *sampler) leave(weight multifold.Matrix) *dense.Matrix {
+	switch {
+	case weight == nil:
+		return nil
+	case s.inverse == nil || !s.p.OnMomentum:
+		return weight.Rounded()
+	}
+	size, _ := weight.Dims()
+	inverse := s.a.Identity(size)
+	s.a.View(inverse, 0, 0, s.p.B.Rows, s.p.B.Rows).Copy(s.inverse)
+	return s.a.Congruent(inverse, weight).Rounded()
 }

@@ -30,7 +30,7 @@ func (p *Problem) Standardize(w *dense.Workspace) error {
 		p.Dynamics.Discount(p.Discount)
 		return nil
 	}
-	if err := p.RemoveMass(w); err != nil {
+	if err := p.removeMass(w); err != nil {
 		return err
 	}
 	p.discountExactly(w)
@@ -72,13 +72,9 @@ func scaleWide(factor float64, rounded, rest *dense.Matrix) {
 	}
 }
 
-// RemoveMass replaces the equation with the one for Y = FᵀPF, as package descriptor describes.
-func (p *Problem) RemoveMass(w *dense.Workspace) error {
+// removeMass replaces the equation with the one for Y = FᵀPF, as package descriptor describes.
+func (p *Problem) removeMass(w *dense.Workspace) error {
 	mass, eq, lost := &p.Mass, &p.Equation, &p.Rounding
-	if mass.E == nil {
-		lost.A = nil
-		return nil
-	}
 	if err := mass.Factorize(w, mass.E); err != nil {
 		return err
 	}
