@@ -59,14 +59,30 @@ func (f Family) drift(rng *rand.Rand, n int, stable, discrete bool) *mat.Dense {
 	return Sum(Eye(n), Scale(step, a))
 }
 
-// Draw returns a regulator of 2 to 5 states with a convex cost, whose first input drives the first state of the series.
+// A Range is a set of problems within each family.
+type Range int
+
+const (
+	// Narrow has up to 5 states and 2 inputs, diagonal weights on the states, and a dense E.
+	Narrow Range = iota
+	// Wide has up to 8 states and 3 inputs. It weighs combinations of the states and the inputs, and its E has a structure too.
+	Wide
+	Ranges
+)
+
+func (r Range) String() string { return [...]string{"narrow", "wide"}[r] }
+
+// Draw returns a regulator with a convex cost, whose first input drives the first state of the series.
 // Its weights may be heavy or tiny, and of low rank. It may have noise, E, a discount, and a mean field that the agents may feel.
-func (f Family) Draw(rng *rand.Rand, stable bool) Regulator {
+func (f Family) Draw(rng *rand.Rand, within Range, stable bool) Regulator {
 	n, m := 2+rng.IntN(4), 1+rng.IntN(2)
+	if within == Wide {
+		n, m = 1+rng.IntN(8), 1+rng.IntN(3)
+	}
 	r := Regulator{Discrete: rng.IntN(2) == 0}
 	b := mat.NewDense(n, m, nil)
 	for j := range m {
-		b.Set(j*rng.IntN(n), j, 1)
+		b.Set(min(j, 1)*rng.IntN(n), j, 1)
 	}
 	r.A, r.B = f.drift(rng, n, stable, r.Discrete), b
 	weight := func(sizes ...float64) *mat.Dense {
@@ -82,6 +98,9 @@ func (f Family) Draw(rng *rand.Rand, stable bool) Regulator {
 	if rng.IntN(3) == 0 {
 		r.QGamma = Scale(pick(rng, 0.75, 1e-6, -3), r.Q)
 	}
+	if within == Wide {
+		r.weighCombinations(rng)
+	}
 	if rng.IntN(3) == 0 && !stable {
 		r.C, r.D = []mat.Matrix{Scale(0.03, Sub(r.A, Scale(float64(rng.IntN(2)), Eye(n))))}, []mat.Matrix{Scale(0.03, b)}
 	}
@@ -90,7 +109,13 @@ func (f Family) Draw(rng *rand.Rand, stable bool) Regulator {
 	}
 	if rng.IntN(4) == 0 {
 		r.E = Mass(rng, n, pick(rng, 1, 4))
-		r.A, r.B = Mul(r.E, r.A), Mul(r.E, r.B)
+		if within == Wide {
+			r.E = structuredMass(rng, n)
+		}
+		// Parts of little inertia keep their forces, and so are fast. With a diagonal E they stay as stable as they were.
+		if isStiff := within == Wide && !r.Discrete && r.C == nil && mat.Equal(r.E, Diag(Diagonal(r.E)...)); !isStiff {
+			r.A, r.B = Mul(r.E, r.A), Mul(r.E, r.B)
+		}
 		for i := range r.C {
 			r.C[i], r.D[i] = Mul(r.E, r.C[i]), Mul(r.E, r.D[i])
 		}
@@ -98,10 +123,64 @@ func (f Family) Draw(rng *rand.Rand, stable bool) Regulator {
 	if r.QGamma != nil && !stable && rng.IntN(2) == 0 {
 		r.ABar, r.BBar = Scale(0.01, r.A), Scale(-0.25, r.B)
 	}
+	r.Start, r.Goal = ramp(n, 1, -0.375), ramp(n, -0.5, 0.25)
 	if f == Graded {
 		r = r.InStates(Units(rng, n, 10))
 	}
 	return r
+}
+
+// Diagonal returns that of a square matrix.
+func Diagonal(a mat.Matrix) []float64 {
+	n, _ := a.Dims()
+	values := make([]float64, n)
+	for i := range values {
+		values[i] = a.At(i, i)
+	}
+	return values
+}
+
+// ramp returns a column that rises in equal steps.
+func ramp(n int, first, step float64) *mat.Dense {
+	column := mat.NewDense(n, 1, nil)
+	for i := range n {
+		column.Set(i, 0, first+step*float64(i))
+	}
+	return column
+}
+
+// weighCombinations may add the square of an output that the inputs feed through, and may make the target a combination of the states.
+// Small whole numbers keep those weights exactly semidefinite.
+func (r *Regulator) weighCombinations(rng *rand.Rand) {
+	n, m := r.B.Dims()
+	wholeNumbers := func(count int) *mat.Dense {
+		row := mat.NewDense(1, count, nil)
+		row.Apply(func(_, _ int, _ float64) float64 { return pick(rng, -2, -1, 1, 3) }, row)
+		return row
+	}
+	if rng.IntN(2) == 0 {
+		output, through := wholeNumbers(n), Scale(pick(rng, 0, 1), wholeNumbers(m))
+		r.Q, r.R, r.Cross = Sum(r.Q, Mul(output.T(), output)), Sum(r.R, Mul(through.T(), through)), Mul(output.T(), through)
+	}
+	if rng.IntN(2) == 0 {
+		target := wholeNumbers(n)
+		r.Terminal = Scale(pick(rng, 1, 0x1p20, 0x1p40, 0x1p66), Mul(target.T(), target))
+	}
+}
+
+// structuredMass returns that of parts whose inertias span eight decades. They may be apart, in a cascade, or coupled to their neighbours.
+func structuredMass(rng *rand.Rand, n int) *mat.Dense {
+	e := mat.NewDense(n, n, nil)
+	below, above := pick(rng, 0, 0.25, 0.25), pick(rng, 0, 1)
+	for i := range n {
+		e.Set(i, i, pick(rng, 1, 1, 3e-4, 7e-8))
+		if i > 0 {
+			coupling := below * min(e.At(i, i), e.At(i-1, i-1))
+			e.Set(i, i-1, coupling)
+			e.Set(i-1, i, above*coupling)
+		}
+	}
+	return e
 }
 
 // Units returns a T that reorders n states, and rescales each by a power of two up to the given one.
@@ -125,7 +204,7 @@ func InverseUnits(t mat.Matrix) *mat.Dense {
 	return &inverse
 }
 
-// each returns r with f applied to each matrix that it has, and told which of A, B, Q and R that is shaped like.
+// each returns r with f applied to each matrix that it has, and told which of A, B, Q, R and the cross weight N that is shaped like.
 func (r Regulator) each(f func(a mat.Matrix, kind rune) *mat.Dense) Regulator {
 	change := func(a mat.Matrix, kind rune) mat.Matrix {
 		if a == nil {
@@ -137,6 +216,8 @@ func (r Regulator) each(f func(a mat.Matrix, kind rune) *mat.Dense) Regulator {
 	changed.A, changed.E, changed.B, changed.R = change(r.A, 'A'), change(r.E, 'A'), change(r.B, 'B'), change(r.R, 'R')
 	changed.Q, changed.QGamma, changed.Terminal = change(r.Q, 'Q'), change(r.QGamma, 'Q'), change(r.Terminal, 'Q')
 	changed.ABar, changed.BBar = change(r.ABar, 'A'), change(r.BBar, 'B')
+	changed.Cross, changed.Gamma = change(r.Cross, 'N'), change(r.Gamma, 'A')
+	changed.Start, changed.Goal = change(r.Start, 'B'), change(r.Goal, 'B')
 	changed.C, changed.D = nil, nil
 	for i, c := range r.C {
 		changed.C, changed.D = append(changed.C, change(c, 'A')), append(changed.D, change(r.D[i], 'B'))
@@ -155,6 +236,8 @@ func (r Regulator) InStates(t mat.Matrix) Regulator {
 			return Mul(inverse, a)
 		case 'Q':
 			return Mul(t.T(), a, t)
+		case 'N':
+			return Mul(t.T(), a)
 		}
 		return mat.DenseCopyOf(a)
 	})

@@ -87,26 +87,48 @@ func (a bigMatrix) rounded() *mat.Dense {
 	return out
 }
 
-// bigLyapunov solves operator(X) + weight = 0, by applying the operator to each unit matrix.
-func bigLyapunov(operator func(bigMatrix) bigMatrix, weight bigMatrix) bigMatrix {
-	n := len(weight)
-	var pairs [][2]int
-	index := map[[2]int]int{}
+// pairs lists the row and the column of each element of an upper triangle. Those are the coordinates of a symmetric matrix.
+type pairs [][2]int
+
+func upperPairs(n int) (list pairs) {
 	for i := range n {
 		for j := i; j < n; j++ {
-			index[[2]int{i, j}], index[[2]int{j, i}] = len(pairs), len(pairs)
-			pairs = append(pairs, [2]int{i, j})
+			list = append(list, [2]int{i, j})
 		}
 	}
-	images := make([]bigMatrix, len(pairs))
-	for l, pair := range pairs {
-		unit := mat.NewSymDense(n, nil)
-		unit.SetSym(pair[0], pair[1], 1)
-		images[l] = operator(bigOf(unit))
+	return list
+}
+
+func (list pairs) order() int { return list[len(list)-1][0] + 1 }
+
+func (list pairs) column(a bigMatrix) bigMatrix {
+	return bigTable(len(list), 1, func(l, _ int) *big.Float { return a[list[l][0]][list[l][1]] })
+}
+
+// symmetric is the inverse of column.
+func (list pairs) symmetric(column bigMatrix) bigMatrix {
+	a := bigOrZero(nil, list.order(), list.order())
+	for l, pair := range list {
+		a[pair[0]][pair[1]], a[pair[1]][pair[0]] = column[l][0], column[l][0]
 	}
-	system := bigTable(len(pairs), len(pairs), func(row, l int) *big.Float { return images[l][pairs[row][0]][pairs[row][1]] })
-	x := system.solve(bigTable(len(pairs), 1, func(row, _ int) *big.Float { return weight[pairs[row][0]][pairs[row][1]] }).neg())
-	return bigTable(n, n, func(i, j int) *big.Float { return x[index[[2]int{i, j}]][0] })
+	return a
+}
+
+// matrixOf returns that of a linear operator, by applying it to each unit matrix.
+func (list pairs) matrixOf(operator func(bigMatrix) bigMatrix) bigMatrix {
+	var images bigMatrix
+	for _, pair := range list {
+		unit := mat.NewSymDense(list.order(), nil)
+		unit.SetSym(pair[0], pair[1], 1)
+		images = append(images, list.column(operator(bigOf(unit))).t()[0])
+	}
+	return images.t()
+}
+
+// bigLyapunov solves operator(X) + weight = 0.
+func bigLyapunov(operator func(bigMatrix) bigMatrix, weight bigMatrix) bigMatrix {
+	list := upperPairs(len(weight))
+	return list.symmetric(list.matrixOf(operator).solve(list.column(weight).neg()))
 }
 
 // bigOperator is a Lyapunov operator in multiple precision. In discrete time a is one more of the terms.
@@ -138,6 +160,20 @@ func (l Lyapunov) bigSolve(q bigMatrix) bigMatrix {
 // PreciseSolve is Solve in 512 bits.
 func (l Lyapunov) PreciseSolve(q mat.Matrix) *mat.Dense { return l.bigSolve(bigOf(q)).rounded() }
 
+// PreciseStable reports whether the solution for Q = I is positive definite: whether all its pivots are positive.
+func (l Lyapunov) PreciseStable() bool {
+	n, _ := l.A.Dims()
+	x := l.bigSolve(bigOf(Eye(n)))
+	for x[0][0].Sign() > 0 {
+		if n--; n == 0 {
+			return true
+		}
+		side := x.block(0, 1, 1, n)
+		x = x.block(1, 1, n, n).sub(side.t().mul(x.block(0, 0, 1, 1).solve(side)))
+	}
+	return false
+}
+
 // PreciseFactor returns the Cholesky factor of the solution for Q = FᵀF, which must be definite, from 512 bits.
 func (l Lyapunov) PreciseFactor(f mat.Matrix) *mat.Dense {
 	x := l.bigSolve(bigOf(f).t().mul(bigOf(f)))
@@ -157,3 +193,6 @@ func (l Lyapunov) PreciseFactor(f mat.Matrix) *mat.Dense {
 	}
 	return x.rounded()
 }
+
+// PreciseQuotient returns E⁻¹A, correctly rounded.
+func PreciseQuotient(e, a mat.Matrix) *mat.Dense { return bigOf(e).solve(bigOf(a)).rounded() }

@@ -15,6 +15,8 @@ type Regulator struct {
 	E, Terminal mat.Matrix
 	Discount    float64
 	Discrete    bool
+	// Gamma is that of a game. Start and Goal are columns, for the calls that follow a state.
+	Gamma, Start, Goal mat.Matrix
 }
 
 // bigRegulator is a Regulator without E or a discount. Its value is EᵀPE.
@@ -235,26 +237,6 @@ func bigExponential(m bigMatrix, time, limit float64) (f bigMatrix, halvings int
 		f = square
 	}
 	return f, halvings
-}
-
-// Sampled returns the A, B, Q, Cross and R of a held input, by Van Loan's exponential. There must be no noise.
-func (r Regulator) Sampled(step float64) []*mat.Dense {
-	const mostGrowth = 1e20
-	n, m := r.B.Dims()
-	discount := bigOf(Scale(r.Discount/2, Eye(n+m)))
-	r.Discount = 0
-	s := r.standard()
-	held := bigBlocks(s.a, s.b, bigOrZero(nil, m, n), bigOrZero(nil, m, m))
-	damped, weight := held.sub(discount), bigBlocks(s.q, s.cross, s.cross.t(), s.r)
-	f, halvings := bigExponential(bigBlocks(damped.t().neg(), weight, bigOrZero(nil, n+m, n+m), damped), step, mostGrowth)
-	flow := f.block(n+m, n+m, n+m, n+m)
-	cost := flow.t().mul(f.block(0, n+m, n+m, n+m))
-	for range halvings {
-		cost, flow = cost.add(cost.between(flow, flow)), flow.mul(flow)
-	}
-	flow, _ = bigExponential(held, step, math.Inf(1))
-	return []*mat.Dense{flow.block(0, 0, n, n).rounded(), flow.block(0, n, n, m).rounded(),
-		cost.block(0, 0, n, n).rounded(), cost.block(0, n, n, m).rounded(), cost.block(n, n, m, m).rounded()}
 }
 
 // PreciseSylvester solves AᵀX + XB + Q = 0, or in discrete time AᵀXB − X + Q = 0, as one linear system.
