@@ -134,7 +134,7 @@ func (s *Solver) Solve(w *dense.Workspace, p Problem, table *Table) error {
 		return err
 	}
 	if p.Discrete {
-		err = s.raisePrecision(byRecursion, 1)
+		err = s.raisePrecision(byRecursion)
 	} else {
 		err = s.solveContinuous()
 	}
@@ -153,7 +153,7 @@ func (s *Solver) solveContinuous() error {
 	mayEscape := false
 	if !s.problem.Noisy() {
 		// The flow only sees that an escape may lie within a step. The others find its time.
-		err := s.raisePrecision(byFlow, 1)
+		err := s.raisePrecision(byFlow)
 		if mayEscape = err == stochlq.ErrEscape; err != errUnsuited && !mayEscape {
 			return err
 		}
@@ -170,15 +170,24 @@ func (s *Solver) solveContinuous() error {
 	if mayEscape && s.findsEscape(method) {
 		return stochlq.ErrEscape
 	}
-	// Where the implicit method took over too soon, the series may still have steps enough.
-	if err = s.raisePrecision(byRelay, 2); !mayBeRounding(err) || s.relayed == nil {
-		return err
+	return s.raiseSeries()
+}
+
+// raiseSeries tries a relay with more limbs each time. The work of a series grows with their fifth power, so it takes them one at a time.
+func (s *Solver) raiseSeries() error {
+	for limbs := 2; ; limbs++ {
+		err := s.try(byRelay, limbs)
+		if mayBeRounding(err) && s.relayed != nil {
+			// The implicit method may be at fault, and the series have steps enough to do without it.
+			relayFailure := s.failure
+			if err = s.try(bySeries, limbs); err == ErrSteps {
+				err, s.failure = relayFailure.Fault, relayFailure
+			}
+		}
+		if !mayBeRounding(err) || s.w.Err() != nil || s.budget <= 0 || !s.affordable(bySeries, limbs+1, err) {
+			return err
+		}
 	}
-	if s.raisePrecision(bySeries, 2) == nil {
-		return nil
-	}
-	s.failure.Fault = ErrPrecision
-	return ErrPrecision
 }
 
 // findsEscape looks for an escape without filling the table, since just before one no two sweeps agree.
@@ -188,17 +197,11 @@ func (s *Solver) findsEscape(m method) bool {
 	return s.try(m, 1) == stochlq.ErrEscape
 }
 
-// raisePrecision tries a method with more limbs each time, for as long as that could help and can be afforded.
-func (s *Solver) raisePrecision(m method, limbs int) error {
-	for {
+// raisePrecision tries a method with twice as many limbs each time, for as long as that could help and can be afforded.
+func (s *Solver) raisePrecision(m method) error {
+	for limbs := 1; ; limbs *= 2 {
 		err := s.try(m, limbs)
-		// The work of a series grows with the fifth power of the limbs, so it takes them one at a time.
-		if m == bySeries || m == byRelay {
-			limbs++
-		} else {
-			limbs *= 2
-		}
-		if !mayBeRounding(err) || s.w.Err() != nil || !s.affordable(m, limbs, err) {
+		if !mayBeRounding(err) || s.w.Err() != nil || !s.affordable(m, 2*limbs, err) {
 			return err
 		}
 	}
@@ -215,10 +218,7 @@ func (s *Solver) affordable(m method, limbs int, err error) bool {
 	} else if err == ErrPrecision {
 		steps += float64(len(s.table.Times) + flowSetup)
 	}
-	if m == bySeries || m == byRelay {
-		if limbs > 2 && s.budget <= 0 {
-			return false
-		}
+	if m == bySeries {
 		steps *= float64(seriesOrder * limbs)
 	}
 	return recursion.Affordable(limbs, max(s.problem.B.Rows, s.problem.B.Cols), steps)

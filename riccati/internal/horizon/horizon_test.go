@@ -16,7 +16,7 @@ func TestEachContinuousMethod(t *testing.T) {
 	for _, c := range []struct {
 		method
 		limbs int
-	}{{byFlow, 1}, {byFlow, 2}, {bySeries, 1}, {bySeries, 2}, {byExtrapolation, 1}} {
+	}{{byFlow, 1}, {byFlow, 2}, {bySeries, 1}, {bySeries, 2}, {byExtrapolation, 1}, {byRelay, 2}} {
 		w, p := new(dense.Workspace), new(standard.Problem)
 		p.A, p.B, p.Q, p.R = number(0), number(1), number(1), number(1)
 		table := NewTable(w, 3, 1, 1, 1)
