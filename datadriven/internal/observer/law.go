@@ -39,16 +39,14 @@ func (a *law) clone() *law {
 // onState returns −K.
 func (a *law) onState() *dense.Matrix { return a.linear.View(0, 0, a.linear.Rows, a.gain.Rows) }
 
-// A visitor is told the course of an observer. Any of its functions but row may be nil.
+// A visitor is told the course of an observer. beginRun may be nil.
 type visitor struct {
 	beginRun func(r run)
-	endPiece func(number int)
 	// row gets the signals (x̂, 1, r) on which the input of row i acts, and the innovation.
 	row func(i int, signals, innovation []float64)
 }
 
-// follow runs a law's observer over some runs, and reports whether its estimate stayed finite. It notes
-// the estimate at the start of each piece in the law, so that the law serves for other runs too.
+// follow runs a law's observer over some runs, and reports whether its estimate stayed finite.
 func (r *record) follow(a *law, runs []run, v visitor) bool {
 	filter, err := lqg.NewObserver(lqg.Model{A: arg.Dense(nil, r.A), B: arg.Dense(nil, r.B), H: arg.Dense(nil, r.H)}, arg.Dense(nil, a.gain))
 	if err != nil {
@@ -87,7 +85,6 @@ func (r *record) follow(a *law, runs []run, v visitor) bool {
 			v.beginRun(pieces)
 		}
 		for _, k := range pieces {
-			copy(a.starts.Row(k), filter.Estimate())
 			for i := r.pieces[k].start + 1; i < r.pieces[k].end; i++ {
 				if !step(i) {
 					return false
@@ -95,9 +92,6 @@ func (r *record) follow(a *law, runs []run, v visitor) bool {
 			}
 			if r.w.Err() != nil {
 				return false
-			}
-			if v.endPiece != nil {
-				v.endPiece(k)
 			}
 		}
 	}
