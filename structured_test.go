@@ -81,23 +81,23 @@ func TestStructuredFamilies(t *testing.T) {
 func TestStructuredCasesThatAreHard(t *testing.T) {
 	o.Long(t)
 	hard := map[string][]int{
-		"Lyapunov/narrow":      {2920, 8494},                                // a nearly defective mode behind a dense E
-		"Factor/narrow":        {2920, 9304},                                // the same
-		"Factor/wide":          {936},                                       // which rounding makes unstable
-		"NoisyLyapunov/narrow": {24, 42},                                    // a cascade's Kronecker matrix
-		"NoisyLyapunov/wide":   {14, 256, 314},                              // a cascade whose residual is all rounding
-		"Stable/narrow":        {24, 42, 134, 422},                          // the same cascades
-		"Solve/narrow":         {727, 732, 1960, 5729, 8106, 8493},          // the mean of coupled agents, with an ill-conditioned loop
-		"Kalman/narrow":        {2162, 4506},                                // two sensors that are the same, or far apart in size
-		"Horizon/narrow":       {229, 569, 589, 607, 656, 1085, 6538, 6698}, // heavy terminal weights, and a small K̄
-		"Horizon/wide":         {327, 563},                                  // a heavy weight on a combination
-		"NoisyHorizon/narrow":  {847},                                       // a heavy terminal weight behind E
-		"NoisyHorizon/wide":    {94},                                        // one that leaves a stiff plant
-		"Sample/narrow":        {43, 2698, 8494},                            // a weak coupling, and a long step behind E
-		"Game/narrow":          {81, 375, 732, 968},                         // a small K̄, and a large Π
-		"Game/wide":            {34, 233, 457},                              // cheap inputs that do the same, and a small S
-		"ExpectedCost/narrow":  {496, 732},                                  // a high gain
-		"Plan/narrow":          {38, 71},                                    // the cost and the path to a heavy target
+		"Lyapunov/narrow":      {2920, 8494},                                       // a nearly defective mode behind a dense E
+		"Factor/narrow":        {2920, 9304},                                       // the same
+		"Factor/wide":          {936},                                              // which rounding makes unstable
+		"NoisyLyapunov/narrow": {24, 42, 134, 422},                                 // a cascade's Kronecker matrix, and its stability
+		"NoisyLyapunov/wide":   {14, 256, 314},                                     // a cascade whose residual is all rounding
+		"Solve/narrow":         {727, 732, 1960, 5729, 8106, 8493},                 // the mean of coupled agents, with an ill-conditioned loop
+		"SolveAllTo/narrow":    {20161},                                            // inputs for a heavy state and a light one
+		"Kalman/narrow":        {2162, 4506, 21707},                                // two sensors that are the same, or far apart in size, or behind E
+		"Horizon/narrow":       {229, 569, 589, 607, 656, 1085, 6538, 6698, 21315}, // heavy terminal weights, and a small K̄
+		"Horizon/wide":         {327, 563},                                         // a heavy weight on a combination
+		"NoisyHorizon/narrow":  {847},                                              // a heavy terminal weight behind E
+		"NoisyHorizon/wide":    {94},                                               // one that leaves a stiff plant
+		"Sample/narrow":        {43, 2698, 8494},                                   // a weak coupling, and a long step behind E
+		"Game/narrow":          {81, 375, 732, 968},                                // a small K̄, and a large Π
+		"Game/wide":            {34, 233, 457},                                     // cheap inputs that do the same, and a small S
+		"ExpectedCost/narrow":  {496, 732},                                         // a high gain
+		"Plan/narrow":          {38, 71},                                           // the cost and the path to a heavy target
 	}
 	for _, s := range solvers {
 		for within := range o.Ranges {

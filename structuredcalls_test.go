@@ -53,6 +53,10 @@ func inContinuousTime(r *o.Regulator) {
 // withWeakNoise gives a stable plant a channel that takes away a small part of its damping.
 func withWeakNoise(r *o.Regulator) {
 	r.C, r.D = []mat.Matrix{o.Scale(0x1p-7, r.A)}, []mat.Matrix{o.Scale(-0x1p-5, r.B)}
+	// A part of little inertia would magnify it.
+	if r.E != nil && mat.Equal(r.E, o.Diag(o.Diagonal(r.E)...)) {
+		r.C[0] = o.Mul(r.E, r.C[0])
+	}
 }
 
 // withoutMass undoes the E of a regulator, but for rounding.
@@ -81,10 +85,13 @@ func lyapunovEquation(r o.Regulator) lyap.Equation {
 	return lyap.Equation{A: r.A, C: r.C, E: r.E, Discrete: r.Discrete}
 }
 
-// solveLyapunov takes a Solver, since only that has the compact route.
+// solveLyapunov first asks whether the plant is stable. It takes a Solver, since only that has the compact route.
 func solveLyapunov(r o.Regulator) ([]mat.Matrix, error) {
 	var s lyap.Solver
 	var x mat.SymDense
+	if stable, err := lyap.Stable(lyapunovEquation(r)); !stable {
+		return nil, cmp.Or(err, error(stochlq.ErrUnstable))
+	}
 	if err := s.Factorize(lyapunovEquation(r)); err != nil {
 		return nil, err
 	}
@@ -93,13 +100,6 @@ func solveLyapunov(r o.Regulator) ([]mat.Matrix, error) {
 
 func lyapunovSolution(r o.Regulator, _ []mat.Matrix) []*mat.Dense {
 	return []*mat.Dense{lyapunovOracle(r).PreciseSolve(r.Q)}
-}
-
-func verdict(holds bool) *mat.Dense {
-	if holds {
-		return o.Diag(1)
-	}
-	return o.Diag(-1)
 }
 
 // outputsOf returns the root of a diagonal Q.
@@ -162,14 +162,6 @@ func dual(r o.Regulator) riccati.KalmanProblem {
 var solvers = []solver{
 	{"Lyapunov", "X:pp", true, 1e-11, withoutNoise, solveLyapunov, lyapunovSolution},
 	{"NoisyLyapunov", "X:pp", true, 1e-11, withWeakNoise, solveLyapunov, lyapunovSolution},
-	{"Stable", "verdict:uu", true, 0, withWeakNoise,
-		func(r o.Regulator) ([]mat.Matrix, error) {
-			stable, err := lyap.Stable(lyapunovEquation(r))
-			return []mat.Matrix{verdict(stable)}, err
-		},
-		func(r o.Regulator, _ []mat.Matrix) []*mat.Dense {
-			return []*mat.Dense{verdict(lyapunovOracle(r).PreciseStable())}
-		}},
 	// A triangular factor belongs to one order of the states, so it is its square that must not change.
 	{"Gramian", "UᵀU:pp", true, 1e-11, withDiagonalQ,
 		func(r o.Regulator) ([]mat.Matrix, error) {

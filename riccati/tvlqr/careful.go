@@ -96,10 +96,7 @@ func (s *Solver) attempt(p *Problem, limbs int, direction recursion.Direction) (
 		case end != solved:
 			return end, t
 		}
-		floors := w.Floats(n + 1)
-		for i := range floors {
-			floors[i] = recursion.ValueFloor(&plain.Arithmetic, leastWeight)
-		}
+		floors := recursion.EvenFloors(w, n+1, recursion.ValueFloor(&plain.Arithmetic, leastWeight))
 		valueGap := recursion.ValueGap(plain.value.Rounded(), shadow.value.Rounded(), floors)
 		gainGap := recursion.GainGap(limbs, gain.K.Rounded().View(0, 0, f.m, n), shadowGain.K.Rounded().View(0, 0, f.m, n), 0)
 		if !(max(valueGap, gainGap) <= tolerance) {

@@ -160,20 +160,6 @@ func (l Lyapunov) bigSolve(q bigMatrix) bigMatrix {
 // PreciseSolve is Solve in 512 bits.
 func (l Lyapunov) PreciseSolve(q mat.Matrix) *mat.Dense { return l.bigSolve(bigOf(q)).rounded() }
 
-// PreciseStable reports whether the solution for Q = I is positive definite: whether all its pivots are positive.
-func (l Lyapunov) PreciseStable() bool {
-	n, _ := l.A.Dims()
-	x := l.bigSolve(bigOf(Eye(n)))
-	for x[0][0].Sign() > 0 {
-		if n--; n == 0 {
-			return true
-		}
-		side := x.block(0, 1, 1, n)
-		x = x.block(1, 1, n, n).sub(side.t().mul(x.block(0, 0, 1, 1).solve(side)))
-	}
-	return false
-}
-
 // PreciseFactor returns the Cholesky factor of the solution for Q = FᵀF, which must be definite, from 512 bits.
 func (l Lyapunov) PreciseFactor(f mat.Matrix) *mat.Dense {
 	x := l.bigSolve(bigOf(f).t().mul(bigOf(f)))

@@ -1,8 +1,6 @@
 package algebraic
 
 import (
-	"math"
-
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
@@ -50,17 +48,27 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 	most := 1.0
 	if eq.R.Rows > 1 {
 		most = lq.InvertWeight(w, w.Clone(s.Own.Lambda), eq.R)
-		most = max(most, disparity(s.Own.Lambda, eq.R))
+		var disparity lq.Disparity
+		for j := range eq.R.Rows {
+			disparity.Add(eq.R.At(j, j), s.Own.Lambda.At(j, j))
+		}
+		most = max(most, disparity.Magnification())
 	}
-	// The certificate of an equation with E covers a continuous gain, which is linear in P.
-	if eq.Discrete || s.Mean.P != nil {
-		most = max(most, s.problem.Mass.Grading*s.problem.Mass.Grading)
+	// A continuous gain is linear in P, so E costs it only what cancels in BᵀP.
+	if mass := &s.problem.Mass; eq.Discrete || s.Mean.P != nil {
+		most = max(most, mass.Grading*mass.Grading)
+	} else if mass.ChangesStates() {
+		terms := w.Product(gainTerms(w, eq, &s.Own), w.Abs(mass.LeaveGain(w, w.Identity(eq.A.Rows))))
+		gain := mass.LeaveGain(w, s.Own.K)
+		for j := range gain.Cols {
+			most = max(most, dense.Ratio(terms.View(0, j, gain.Rows, 1).AbsSum(), gain.View(0, j, gain.Rows, 1).AbsSum()))
+		}
 	}
 	if s.Mean.P == nil {
 		return most
 	}
 	// K̄ is Λ̄⁻¹BᵀS, and in discrete time that times A − BK.
-	terms := w.Product(w.Abs(decomp.Inverse(w, s.Mean.Lambda)), w.TProduct(w.Abs(eq.B), w.Abs(s.Mean.P)))
+	terms := gainTerms(w, eq, &s.Mean)
 	if eq.Discrete {
 		loop := w.Abs(eq.A)
 		w.Mul(loop, 1, w.Abs(eq.B), w.Abs(s.Own.K), 1)
@@ -72,17 +80,9 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 	return max(most, roundings*dense.Ratio(terms.Norm(), s.Mean.K.Norm()))
 }
 
-// disparity returns the magnification where one input serves a heavy state, so that Λⱼⱼ is far above Rⱼⱼ, and another a light one.
-// The second's gain on the heavy state is then what is left after cancellation, by the root of the ratio of the two.
-func disparity(lambda, r *dense.Matrix) float64 {
-	const roundings = 4 // that P has, at the least
-	least, most := math.Inf(1), 0.0
-	for j := range r.Rows {
-		if share := math.Abs(r.At(j, j) / lambda.At(j, j)); share > 0 && share <= 1 {
-			least, most = min(least, share), max(most, share)
-		}
-	}
-	return roundings * math.Sqrt(most/least)
+// gainTerms returns the magnitudes that Λ⁻¹BᵀP sums.
+func gainTerms(w *dense.Workspace, eq *lq.Equation, a *Answer) *dense.Matrix {
+	return w.Product(w.Abs(decomp.Inverse(w, a.Lambda)), w.TProduct(w.Abs(eq.B), w.Abs(a.P)))
 }
 
 // polish reports whether the iteration converges. Where it does not, it leaves an answer as it is.

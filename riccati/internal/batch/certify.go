@@ -178,6 +178,15 @@ func (r *Riccati) Certify(w *dense.Workspace, lane int) (backwardError, bound fl
 			return 0, certificate.Unbounded()
 		}
 	}
+	if r.R.Rows > 1 && (r.Discrete || r.Channels > 0) {
+		var disparity lq.Disparity
+		for i := range r.R.Rows {
+			disparity.Add(r.R.at(i, i)[lane], r.Lambda.at(i, i)[lane])
+		}
+		if !(disparity.Magnification() <= harmlessCondition) {
+			return 0, certificate.Unbounded()
+		}
+	}
 	residual := certificate.Residual{Size: certificate.SizeFromRow(r.largestRow[lane]), Terms: r.oneTerms}
 	if bound := residual.Size * r.largestRatio[lane]; certificate.Accepts(bound) {
 		return r.backwardError[lane], bound

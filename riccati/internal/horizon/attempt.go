@@ -113,20 +113,30 @@ func (s *Solver) sweep(plain, shadow stepper, limbs int) error {
 		return cmp.Or(s.advance(plain, s.problem.Length-s.table.Times[0], s.Progress), ErrPrecision)
 	}
 	shadowErr := shadow.start(s, limbs, recursion.Lowered)
-	for i, time := range slices.Backward(s.table.Times) {
-		toGo := s.problem.Length - time
+	advanceBoth := func(toGo float64) error {
 		if err := s.advance(plain, toGo, s.Progress); err != nil {
 			return err
 		}
 		if shadowErr == nil {
 			shadowErr = s.advance(shadow, toGo, nil)
 		}
-		switch shadowErr {
-		case nil:
-		case errUnsuited, ErrSteps:
+		if shadowErr == nil || shadowErr == errUnsuited || shadowErr == ErrSteps {
 			return shadowErr
-		default:
-			return ErrPrecision
+		}
+		return ErrPrecision
+	}
+	for i, time := range slices.Backward(s.table.Times) {
+		toGo := s.problem.Length - time
+		for s.problem.Discrete && plain.state().toGo+1 < toGo {
+			if err := advanceBoth(plain.state().toGo + 1); err != nil {
+				return err
+			}
+			if s.steppers[0].recursion.straysFrom(&s.steppers[1].recursion) {
+				return ErrPrecision
+			}
+		}
+		if err := advanceBoth(toGo); err != nil {
+			return err
 		}
 		if !s.record(i, plain, shadow, limbs) {
 			return s.explainGap(i)
@@ -165,13 +175,11 @@ func (s *Solver) record(i int, plain, shadow stepper, limbs int) bool {
 		s.table.Value(i, part).Copy(p)
 		s.table.Gain(i, part).Copy(k)
 
-		floors, floor, gainFloor := w.Floats(p.Rows), standard.floor, 0.0
+		floor, gainFloor := standard.floor, 0.0
 		if standard.floorShare > 0 {
 			floor += standard.floorShare * p.Norm()
 		}
-		for j := range floors {
-			floors[j] = floor
-		}
+		floors := recursion.EvenFloors(w, p.Rows, floor)
 		if part == Total {
 			own := s.table.Value(i, Own)
 			for j := range floors {

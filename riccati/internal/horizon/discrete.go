@@ -37,6 +37,21 @@ func (d *discrete) step(float64) error {
 	return nil
 }
 
+// straysFrom reports whether a value is far from a shadow's, at a step that is not stored. Where rounding
+// has swamped both, the next step can take them to the same wrong value, and the two then agree from there on.
+func (d *discrete) straysFrom(shadow *discrete) bool {
+	const far = 1e-3
+	w := d.a.W
+	defer w.Release(w.Mark())
+	for part, value := range d.values[:d.parts] {
+		floors := recursion.EvenFloors(w, value.Rounded().Rows, d.standard().floor)
+		if !(recursion.ValueGap(value.Rounded(), shadow.values[part].Rounded(), floors) <= far) {
+			return true
+		}
+	}
+	return false
+}
+
 // standard allows for the nudges of a very long horizon. Without damping they add up, as the rounding of A itself would.
 func (d *discrete) standard() accuracy {
 	const perStep = 16 * dense.Eps

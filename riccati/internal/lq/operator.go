@@ -74,6 +74,28 @@ func InvertWeight(w *dense.Workspace, lambda, r *dense.Matrix) (condition float6
 	return condition
 }
 
+// Disparity finds how a gain magnifies rounding where one input serves a heavy state, so that its Λⱼⱼ is far above Rⱼⱼ, and another
+// a light one. The second's gain on the heavy state is then what is left after cancellation, by the root of the ratio of the two.
+type Disparity struct{ least, most float64 }
+
+// Add takes the Rⱼⱼ and Λⱼⱼ of an input.
+func (d *Disparity) Add(r, lambda float64) {
+	if share := math.Abs(r / lambda); share > 0 && share <= 1 {
+		if share < d.least || d.least == 0 {
+			d.least = share
+		}
+		if share > d.most {
+			d.most = share
+		}
+	}
+}
+
+// Magnification is that of the few roundings that P has at the least.
+func (d *Disparity) Magnification() float64 {
+	const roundings = 4
+	return roundings * math.Sqrt(dense.Ratio(d.most, d.least))
+}
+
 // Regular reports whether a weight of this condition counts as invertible:
 // whether rounding changes its inverse by less than a quarter.
 func Regular(condition float64) bool { return condition < 0.25/dense.Eps }

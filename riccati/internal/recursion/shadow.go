@@ -64,6 +64,15 @@ func ValueGap(p, shadow *dense.Matrix, floors []float64) (gap float64) {
 	return gap
 }
 
+// EvenFloors returns the same floor for each of n states, for ValueGap.
+func EvenFloors(w *dense.Workspace, n int, floor float64) []float64 {
+	floors := w.Floats(n)
+	for i := range floors {
+		floors[i] = floor
+	}
+	return floors
+}
+
 // GainGap returns the distance of two gains, relative to the norm of the first plus a floor, or +Inf if either is not finite.
 // It overwrites the shadow.
 //
