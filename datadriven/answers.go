@@ -87,26 +87,37 @@ func (l *learning) chooseAnswer(fit *observer.Fit) (*observer.Estimator, error) 
 	return best, l.ctx.Err()
 }
 
-// spanDents widens the intervals of a result from outputs until they hold the answers near it that fit as well.
-func (l *learning) spanDents() {
+// widenIntervals makes those of a result from outputs hold the answers near it that fit as well, and allow for the extremes of its likelihood.
+func (l *learning) widenIntervals(chosen *observer.Estimator) {
 	r := &l.result
 	if r.QRadius == nil || r.Observer.MRadius == nil {
 		return
 	}
 	for _, c := range l.dents {
-		span(r.KRadius.Set, r.KRadius, r.K, arg.Dense(nil, c.K))
-		span(r.Observer.MRadius.Set, r.Observer.MRadius, r.Observer.M, arg.Dense(nil, c.M))
-		span(r.QRadius.SetSym, r.QRadius, r.Q, c.weights.Q)
-		span(r.RRadius.SetSym, r.RRadius, r.R, c.weights.R)
+		r.span(1, c.Answer, c.weights)
+	}
+	s := l.settingsOfReplicates()
+	for _, extreme := range chosen.Extremes() {
+		weights, _ := l.recoverWeights(l.problem(l.model.System, stochlq.Policy{K: arg.Dense(nil, extreme.K)}), s)
+		r.span(l.radii([]float64{1 / extreme.Deviations})[0], extreme.Answer, weights)
 	}
 }
 
-func span(set func(i, j int, radius float64), radii, centre, other mat.Matrix) {
-	rows, cols := radii.Dims()
-	for i := range rows {
-		for j := range cols {
-			set(i, j, max(radii.At(i, j), math.Abs(other.At(i, j)-centre.At(i, j))))
+// span widens each interval to a share of the distance from an answer. Its weights may be nil.
+func (r *Result) span(share float64, answer *observer.Answer, weights *inverse.Result) {
+	widen := func(set func(i, j int, radius float64), radii, centre, other mat.Matrix) {
+		rows, cols := radii.Dims()
+		for i := range rows {
+			for j := range cols {
+				set(i, j, max(radii.At(i, j), share*math.Abs(other.At(i, j)-centre.At(i, j))))
+			}
 		}
+	}
+	widen(r.KRadius.Set, r.KRadius, r.K, arg.Dense(nil, answer.K))
+	widen(r.Observer.MRadius.Set, r.Observer.MRadius, r.Observer.M, arg.Dense(nil, answer.M))
+	if weights != nil {
+		widen(r.QRadius.SetSym, r.QRadius, r.Q, weights.Q)
+		widen(r.RRadius.SetSym, r.RRadius, r.R, weights.R)
 	}
 }
 

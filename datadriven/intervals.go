@@ -11,6 +11,7 @@ import (
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/riccati"
+	"github.com/stochlq/stochlq/riccati/inverse"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -97,9 +98,8 @@ func (l *learning) rateGains() {
 	}
 }
 
-// rateWeights sets the intervals of the weights, by recovering them from each
-// replicate. Where many would do, it takes those nearest the result's.
-func (l *learning) rateWeights() {
+// settingsOfReplicates returns those for the weights of gains near the result's. Where many weights would do, they ask for those nearest the result's.
+func (l *learning) settingsOfReplicates() inverse.Settings {
 	r, s := &l.result, l.Settings.Settings
 	s.Tolerance, s.Ensemble, s.Progress = math.Inf(1), nil, nil
 	if l.Iteration != nil {
@@ -109,6 +109,12 @@ func (l *learning) rateWeights() {
 		cost := r.Cost()
 		s.Prior = &cost
 	}
+	return s
+}
+
+// rateWeights sets the intervals of the weights, by recovering them from each replicate.
+func (l *learning) rateWeights() {
+	r, s := &l.result, l.settingsOfReplicates()
 	errors := l.knife.StandardErrors(func(e *estimate.Estimate) []float64 {
 		weights, err := l.recoverWeights(l.problem(e.System, exportGains(e.Gains)), s)
 		if err != nil {

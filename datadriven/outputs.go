@@ -168,8 +168,8 @@ func (l *learning) runOnOutputs(log *screen.Log) error {
 	r.LeftOut = omissions("expert", log.Account)
 	l.setRest(&whole, log.States, func(e *estimate.Estimate) []float64 { return e.Rest })
 	err = l.conclude()
-	l.spanDents()
-	return err
+	l.widenIntervals(chosen)
+	return cmp.Or(err, l.ctx.Err())
 }
 
 // fixedSystem is the Estimator of a system that is known.
