@@ -97,6 +97,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"Game/narrow":          {81, 375, 732, 968},                                // a small K̄, and a large Π
 		"Game/wide":            {34, 233, 457},                                     // cheap inputs that do the same, and a small S
 		"ExpectedCost/narrow":  {496, 732},                                         // a high gain
+		"Plan/wide":            {22775},                                            // a gain that magnifies what the value has lost
 		"Plan/narrow":          {38, 71},                                           // the cost and the path to a heavy target
 	}
 	for _, s := range solvers {

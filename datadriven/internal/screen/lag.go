@@ -2,6 +2,7 @@ package screen
 
 import (
 	"fmt"
+	"math"
 	"strings"
 
 	"github.com/stochlq/stochlq/datadriven/internal/finding"
@@ -48,12 +49,19 @@ func (a *law) proposeDelay() (best int) {
 	return best
 }
 
-// leavesMemory reports whether two more rows of the past, and two that its delay passes over, explain most of what the law leaves.
-// Rounding is never that predictable, but the trace of an observer in a law that imitates it is.
+// leavesMemory reports whether the past explains most of what the law leaves. Rounding
+// is never that predictable, but the trace of an observer in a law that imitates it is.
 func (a *law) leavesMemory() bool {
-	const further, mostly = 2, 0.8
+	const mostly = 0.8
+	share, _ := a.memory()
+	return share > mostly
+}
+
+// memory returns the share of the law's squared residuals that two more rows of the past explain, with two that its delay passes over, and its test against chance.
+func (a *law) memory() (share float64, test finding.Test) {
+	const further = 2
 	if a.atMachineLevel() {
-		return false
+		return 0, test
 	}
 	w, depth, d := &a.w, a.depth()+further, a.Variables()
 	later := min(max(a.delay, 0), further)
@@ -70,10 +78,11 @@ func (a *law) leavesMemory() bool {
 		a.fill(row[extra:], i)
 	})
 	if len(rows) < rowsPerColumn*x.Cols {
-		return false
+		return 0, test
 	}
 	left := leftOver(w, columns(x, 0, x.Cols-1), columns(x, x.Cols-1, 1)).SquareSum()
-	return left < (1-mostly)*regress.Square(dense.Norm(a.residuals(rows)))
+	share = max(0, 1-left/regress.Square(dense.Norm(a.residuals(rows))))
+	return share, finding.Test{Statistic: -float64(len(rows)-x.Cols) * math.Log1p(-share), Threshold: finding.ChiSquare(extra+a.width()-1, 1)}
 }
 
 // latencyShare returns the part of a step by which the law's state is late, and the size of its term in the
@@ -139,10 +148,13 @@ func (a *law) describeLag() finding.List {
 	case !a.isPlausibleLag() || a.leavesMemory():
 		return finding.List{{Kind: finding.Memory, Test: a.evidence, Action: finding.Doubted,
 			Text: a.name() + " depends on earlier samples as no delay or smoothing would: suspect a state that is not logged, such as a rate d(X), or a filter or an observer in the controller, which -outputs fits"}}
+	case a.mayBeObserver():
+		return finding.List{{Kind: finding.Memory, Test: a.evidence, Action: finding.Doubted,
+			Text: fmt.Sprintf("%s follows the state with %s, or else through a fast observer, whose gains would differ. "+
+				"The result is for the lag. If the controller has an observer or a predictor, use -outputs", a.name(), strings.Join(lags, " and "))}}
 	}
 	return finding.List{{Kind: finding.Delay, Test: a.evidence, Action: finding.Corrected,
-		Text: fmt.Sprintf("%s follows the state with %s. That was corrected: the gains are those at rest, and the weights those of a loop without it. "+
-			"If the lag is an observer's, use -outputs", a.name(), strings.Join(lags, " and "))}}
+		Text: fmt.Sprintf("%s follows the state with %s. That was corrected: the gains are those at rest, and the weights those of a loop without it", a.name(), strings.Join(lags, " and "))}}
 }
 
 // settles reports whether the law has a gain at rest. With a pole at 1 it is a difference in disguise.

@@ -71,6 +71,12 @@ func findHiddenPart(w *dense.Workspace, f, g *dense.Matrix, discrete bool, from,
 	return part, err == nil
 }
 
+// IsStabilizable reports whether B reaches every mode of A that is not stable, to within rounding.
+func IsStabilizable(w *dense.Workspace, d *lq.Dynamics) bool {
+	refusal, _ := unreachableMode(w, d)
+	return refusal == nil
+}
+
 // unreachableMode returns an error for the least stable eigenvalue of A that is not stable and
 // that B does not reach, or nil if there is none. That holds to within rounding of A and B as a
 // whole. It is certain if it also holds to within the rounding of each element of B.

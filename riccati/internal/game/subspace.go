@@ -5,9 +5,11 @@ import (
 	"math"
 
 	"github.com/stochlq/stochlq"
+	"github.com/stochlq/stochlq/internal/equation/plant"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/schur"
+	"github.com/stochlq/stochlq/riccati/internal/algebraic"
 	"github.com/stochlq/stochlq/riccati/internal/lq"
 )
 
@@ -77,10 +79,13 @@ func (e *equation) stableSubspace(byValue bool, inCallersTerms func(complex128) 
 	}
 	span := w.Transposed(form.Zt.View(0, 0, n, 2*n))
 	inverse := decomp.Inverse(w, span.View(0, 0, n, n))
-	if !(inverse.Norm() < 1/singularTop) {
+	mean := lq.Dynamics{System: plant.System{A: e.mean.A.Rounded(), B: e.mean.B.Rounded()}, Discrete: e.mean.Discrete}
+	if !(inverse.Norm() < 1/singularTop) && !algebraic.IsStabilizable(w, &mean) {
 		return nil, fmt.Errorf("%w: no equilibrium keeps the mean stable from every start, as the agents' inputs do not reach one of its modes, to within rounding", stochlq.ErrNoSolution)
 	}
 	pi := w.Product(span.View(n, 0, n, n), inverse)
-	pi.ScaleRowsCols(units[n:], w.Reciprocals(units[:n]))
+	if pi.ScaleRowsCols(units[n:], w.Reciprocals(units[:n])); !pi.Finite() {
+		return nil, errPrecision
+	}
 	return pi, nil
 }
