@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -116,6 +117,57 @@ func BenchmarkStudyGrowth(b *testing.B) {
 			})
 		}
 	}
+}
+
+// BenchmarkStudyObservers counts the verdicts on random loops behind an observer. Each has 2 to 6 states, up to 2 inputs and 3 sensors, and 1,000 to 6,000 rows.
+// A third saturate, and a quarter have holes. Wrong is over three radii from the truth, and by over 2% in K or 5% in Q.
+func BenchmarkStudyObservers(b *testing.B) {
+	needStudies(b)
+	const runs = 250
+	for i, dither := range []float64{0, 0.02, 0.1, 0.4} {
+		b.Run(fmt.Sprint("hand=", dither), func(b *testing.B) {
+			counts := map[string]float64{"right-sound": 0, "wrong-sound": 0, "doubtful": 0, "refused": 0}
+			for seed := range uint64(runs) {
+				e, log := randomObservedLog(o.Rand(seed+uint64(i*runs)), dither)
+				s := datadriven.Settings{Model: &datadriven.Model{System: e.System, H: e.H, Discrete: true}}
+				s.R, s.Diagonal = e.R, []inverse.Weight{inverse.Q}
+				isWrong := func(truth, got, radius mat.Matrix, matters float64) bool {
+					return o.Distance(got, truth) > matters && o.Coverage(truth, got, o.Scale(3, radius)) < 0.999
+				}
+				switch r, err := datadriven.LearnFromOutputs(b.Context(), log, s); {
+				case err != nil:
+					counts["refused"]++
+				case r.Verdict != datadriven.Sound:
+					counts["doubtful"]++
+				case isWrong(e.K, r.K, r.KRadius, 0.02) || isWrong(e.Q, r.Q, r.QRadius, 0.05):
+					counts["wrong-sound"]++
+				default:
+					counts["right-sound"]++
+				}
+			}
+			for name, count := range counts {
+				b.ReportMetric(count, name)
+			}
+		})
+	}
+}
+
+// randomObservedLog draws loops until one stays within its range.
+func randomObservedLog(rng *rand.Rand, dither float64) (recording.Observed, *datadriven.Log) {
+	const inRange = 1e3
+	n := 2 + rng.IntN(5)
+	e := recording.RandomObserved(rng, n, 1+rng.IntN(2), 1+rng.IntN(min(n, 3)))
+	e.Dither, e.Limit, e.Steps, e.Predicts = dither, []float64{0, 0, 2.2}[rng.IntN(3)], []int{1000, 3000, 6000}[rng.IntN(3)], rng.IntN(2) == 0
+	samples, lost, log := e.Run(rng), []float64{0, 0, 0, 0.003}[rng.IntN(4)], new(datadriven.Log)
+	if !(math.Abs(samples[len(samples)-1].X[0]) < inRange) {
+		return randomObservedLog(rng, dither)
+	}
+	for _, s := range samples {
+		if rng.Float64() >= lost {
+			o.Must(0, log.Add(s))
+		}
+	}
+	return e, log
 }
 
 // BenchmarkStudyTable is the paper's Table 1: the two loops for three values of R, on one pair of logs.

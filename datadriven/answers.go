@@ -57,9 +57,9 @@ func (l *learning) chooseAnswer(fit *observer.Fit) (*observer.Estimator, error) 
 
 	knife := estimate.NewJackknife(func(int) {}, best)
 	tolerance := max(exactGains, finding.Normal(1)*l.units.gainError(knife, best.K))
-	contenders, examined := l.examine(fit.Answers, best, knife, tolerance)
-	if len(contenders) > 0 && contenders[0].Answer != fit.Answers[0] {
-		if best, err = adopt(contenders[0].Answer); err != nil {
+	contenders, preferred, examined := l.examine(fit.Answers, best, knife, tolerance)
+	if preferred != fit.Answers[0] {
+		if best, err = adopt(preferred); err != nil {
 			return nil, err
 		}
 	}
@@ -145,8 +145,8 @@ func judgeChoice(contenders, rivals []contender, answers int, exhaustive, steady
 }
 
 // examine returns the answers whose K has weights within a tolerance, the preferred first, and reports whether it has looked at all.
-// The best of them and its jackknife give the units and the errors.
-func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator, knife *estimate.Jackknife, tolerance float64) (contenders []contender, all bool) {
+// If there are none, it prefers the one that comes nearest. The best of the answers and its jackknife give the units and the errors.
+func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator, knife *estimate.Jackknife, tolerance float64) (contenders []contender, preferred *observer.Answer, all bool) {
 	// With so many plausible answers, the choice is doubtful whatever the rest are.
 	const enough = 32
 	s := l.Settings.Settings
@@ -154,9 +154,9 @@ func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator,
 	// One fit misses inexact gains by more than the nearest does, but seldom by this factor.
 	const coarse = 100
 	sieve, semidefinite := s, s
-	sieve.Quick, sieve.Tolerance = true, coarse*tolerance
+	sieve.Quick, sieve.Tolerance = true, math.Inf(1)
 	semidefinite.SemidefiniteQ, semidefinite.Quick = true, tolerance == exactGains
-	plausible := 0
+	plausible, preferred, nearest := 0, answers[0], math.Inf(1)
 	for _, answer := range answers {
 		if plausible == enough || l.ctx.Err() != nil {
 			break
@@ -164,7 +164,17 @@ func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator,
 		all = answer == answers[len(answers)-1]
 		p := l.problem(l.model.System, stochlq.Policy{K: arg.Dense(nil, answer.K)})
 		weights, err := l.recoverWeights(p, sieve)
-		if err == nil && weights.GainError > tolerance || err != nil && len(answers) <= enough {
+		miss := math.Inf(1)
+		if err == nil {
+			miss = weights.GainError
+		}
+		if miss < nearest {
+			preferred, nearest = answer, miss
+		}
+		if miss > coarse*tolerance && len(answers) > enough {
+			continue
+		}
+		if miss > tolerance {
 			weights, err = l.recoverWeights(p, s)
 		}
 		if err != nil {
@@ -190,7 +200,10 @@ func (l *learning) examine(answers []*observer.Answer, best *observer.Estimator,
 		contenders[k].kalman = noise != nil
 	}
 	slices.SortStableFunc(contenders, func(a, b contender) int { return cmp.Compare(a.rank(), b.rank()) })
-	return contenders, all
+	if len(contenders) > 0 {
+		preferred = contenders[0].Answer
+	}
+	return contenders, preferred, all
 }
 
 // negativeShare returns how far below zero the least eigenvalue of a Q lies, beside the largest in size, in these units.

@@ -246,6 +246,9 @@ func (l *learning) recoverWeights(p inverse.Problem, s inverse.Settings) (*inver
 	return l.units.recover(l.ctx, p, s)
 }
 
+// estimatedTolerance is the default for the gain error of weights, since estimated gains are seldom exactly optimal.
+const estimatedTolerance = 0.25
+
 // chooseWeights recovers them for the estimated problem.
 func (l *learning) chooseWeights() (*inverse.Result, error) {
 	p := l.problem(l.model.System, l.feedback.Policy)
@@ -256,7 +259,6 @@ func (l *learning) chooseWeights() (*inverse.Result, error) {
 		}
 		return inverse.Algorithm1(l.ctx, p, iteration)
 	}
-	const estimatedTolerance = 0.25
 	s := l.Settings.Settings
 	s.Tolerance, s.Progress = cmp.Or(s.Tolerance, estimatedTolerance), nil
 	if s.Ensemble == nil && s.Prior == nil && l.Model == nil {

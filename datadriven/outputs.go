@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/stochlq/stochlq"
@@ -138,7 +139,8 @@ func (l *learning) runOnOutputs(log *screen.Log) error {
 	}
 
 	l.knife = estimate.NewJackknife(l.tick, chosen, fixedSystem{model.System})
-	l.note(exportFindings("expert", chosen.Judge(l.units.gainError(l.knife, chosen.K)))...)
+	gainError := l.units.gainError(l.knife, chosen.K)
+	l.note(exportFindings("expert", chosen.Judge(gainError))...)
 	var whole estimate.Estimate
 	if err := chosen.Fit(&whole, sums.AllGroups); err != nil {
 		return err
@@ -149,7 +151,7 @@ func (l *learning) runOnOutputs(log *screen.Log) error {
 		copy(offset.RawVector().Data, whole.Rest[log.States:])
 	}
 	l.feedback = Feedback{Policy: exportGains(whole.Gains), Residual: chosen.Residual, Offset: offset}
-	if err := l.findWeights(); err != nil {
+	if err := l.findWeightsOfAnyFit(gainError); err != nil {
 		return err
 	}
 
@@ -170,6 +172,21 @@ func (l *learning) runOnOutputs(log *screen.Log) error {
 	err = l.conclude()
 	l.widenIntervals(chosen)
 	return cmp.Or(err, l.ctx.Err())
+}
+
+// findWeightsOfAnyFit is findWeights for gains with some relative standard error. If they are that unsure, or in doubt,
+// then to miss them says nothing of the expert's cost. So unless the caller has set a tolerance, the nearest weights are doubted and not refused.
+func (l *learning) findWeightsOfAnyFit(gainError float64) error {
+	if unsure := finding.Normal(1)*gainError > estimatedTolerance; l.Tolerance != 0 || !unsure && verdictOf(l.findings) == Sound {
+		return l.findWeights()
+	}
+	l.Tolerance = math.Inf(1)
+	err := l.findWeights()
+	if miss := l.result.GainError; err == nil && miss > estimatedTolerance {
+		l.note(Finding{Kind: KindPrecision, Statistic: miss, Threshold: estimatedTolerance, Action: ActionDoubted,
+			Text: fmt.Sprintf("the log shows the gains so poorly that the nearest weights miss them by %s: log for longer", finding.Percent(miss))})
+	}
+	return err
 }
 
 // fixedSystem is the Estimator of a system that is known.

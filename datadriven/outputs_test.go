@@ -169,6 +169,9 @@ func TestFalseMinimaAreNotSound(t *testing.T) {
 		{"a pole at zero mimics a predictor", 2099, 0.1, 2.2, 0},
 		{"a slow pole follows the noise", 2030, 0.1, 2.2, 0},
 		{"many starts tilt a shallow valley", 5134, 0.1, 0, 0.01},
+		{"the valley bends where two of the regulator's poles meet", 12223, 0.4, 0, 0},
+		{"it flattens there", 12242, 0.1, 2.2, 0},
+		{"a pair of poles is one of each's", 13301, 0.1, 2.2, 0},
 	} {
 		rng := o.Rand(c.seed)
 		e := recording.RandomObserved(rng, 4, 1, 2)
@@ -179,10 +182,37 @@ func TestFalseMinimaAreNotSound(t *testing.T) {
 				kept = append(kept, sample)
 			}
 		}
-		if r := fromOutputs(e, kept); r.Verdict == datadriven.Sound && o.Coverage(e.K, r.K, o.Scale(3, r.KRadius)) < 1 {
+		if r := fromOutputs(e, kept); r.Verdict == datadriven.Sound && o.Coverage(e.K, r.K, o.Scale(2, r.KRadius)) < 1 {
 			t.Errorf("where %s, K is sound but off by %.2g", c.trap, o.Distance(r.K, e.K))
 		}
 	}
+}
+
+// With as many sensors as states, an observer that waits for the latest sample can imitate one that predicts.
+func TestFormsThatFitAlikeAreListed(t *testing.T) {
+	o.Long(t)
+	rng := o.Rand(57)
+	e := recording.RandomObserved(rng, 3, 1, 3)
+	e.Dither, e.Limit, e.Predicts = 0.1, 2.2, true
+	r := fromOutputs(e, e.Run(rng))
+	listed := slices.ContainsFunc(r.Alternatives, func(a datadriven.Alternative) bool { return a.Predicts })
+	if !r.Observer.Predicts && (r.Verdict == datadriven.Sound || !listed) {
+		t.Errorf("the other form is %s, and the predictor is listed: %v", r.Verdict, listed)
+	}
+}
+
+func TestUnsureGainsAreDoubtedAndNotRefused(t *testing.T) {
+	o.Long(t)
+	rng := o.Rand(2)
+	e := recording.RandomObserved(rng, 5, 2, 2)
+	e.Dither, e.Steps = 0.4, 1000
+	log, s := logOf(e.Run(rng)), outputSettings(e)
+	if r := o.Must(datadriven.LearnFromOutputs(t.Context(), log, s)); r.Verdict == datadriven.Sound && r.GainError > 0.25 {
+		t.Errorf("weights that miss the gains by %.2g are sound", r.GainError)
+	}
+	s.Tolerance = 0.01
+	_, err := datadriven.LearnFromOutputs(t.Context(), log, s)
+	o.Fails(t, err, stochlq.ErrInfeasible)
 }
 
 func TestPoorFitToOutputsIsDoubted(t *testing.T) {
@@ -259,6 +289,24 @@ func TestMemoryPointsToOutputs(t *testing.T) {
 		e.Design()
 		if warnings := o.Must(datadriven.Gains(screened(e.Run(o.Rand(1))))).Warnings(); !mentions(warnings, "-outputs") {
 			t.Errorf("got %q", warnings)
+		}
+	}
+}
+
+// On a log of the whole state, each of these has the terms of a lag, whose gain at rest would be far from the expert's.
+func TestFastObserverDoesNotPassForALag(t *testing.T) {
+	o.Long(t)
+	for name, seed := range map[string]uint64{"a negative pole": 47, "a delay and sensor noise": 17, "a delay": 84, "a latency": 73,
+		"an uneven latency and a filter": 214, "a delay and a filter": 1090} {
+		rng := o.Rand(seed)
+		n, m := 2+rng.IntN(4), 1+rng.IntN(2)
+		e := recording.RandomObserved(rng, n, m, n)
+		e.H, e.V = o.Eye(n), o.Scale(math.Pow(10, -3*rng.Float64()), e.V)
+		e.Steps, e.Dither = []int{1500, 4000}[rng.IntN(2)], []float64{0, 0.02, 0.05, 0.1, 0.4}[rng.IntN(5)]
+		e.Predicts = rng.IntN(3) == 0
+		e.Design()
+		if warnings := o.Must(datadriven.Gains(screened(e.Run(rng)))).Warnings(); !mentions(warnings, "-outputs") {
+			t.Errorf("with %s, got %q", name, warnings)
 		}
 	}
 }

@@ -132,9 +132,10 @@ func (f *fitter) clean() error {
 			return err
 		}
 		f.resample()
-		known := slices.CompactFunc(slices.Insert(f.minima, 0, best), same)
+		const ofEachForm = 2
+		known := leading(distinct(slices.Insert(f.minima, 0, best)), ofEachForm)
 		f.minima = nil
-		for _, a := range known[:min(len(known), 2*len(f.forms()))] {
+		for _, a := range known {
 			a.starts = dense.New(len(f.pieces), f.n)
 			f.explore(f.regress(a, f.sample, noGain))
 		}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 
+	"github.com/stochlq/stochlq/datadriven/internal/finding"
 	"github.com/stochlq/stochlq/datadriven/internal/screen"
 	"github.com/stochlq/stochlq/datadriven/internal/sums"
 	"github.com/stochlq/stochlq/datadriven/internal/table"
@@ -40,6 +41,42 @@ func TestStepsConvergeQuadratically(t *testing.T) {
 		lin := f.linearize(a, f.all, bothGains)
 		b := lin.stepped(&f.w, a, lin.pooled(&f.w, a, sums.AllGroups), 0)
 		o.Near(t, "M", arg.Dense(nil, b.gain), arg.Dense(nil, truth.gain), 1e-8)
+	}
+}
+
+// The lifted recurrences must follow the law as the filter of package lqg does, over pieces that are no whole strides.
+func TestJacobianFollowsTheFilter(t *testing.T) {
+	for _, predicts := range []bool{false, true} {
+		f, a := fitterOf(t, func(e *recording.Observed) { e.Predicts, e.Dither = predicts, 0.1 })
+		commands := f.trace(a).commands
+		jacobian := f.newJacobian(a, f.errorStep(a), f.linearize(a, f.all, bothGains))
+		jacobian.begin(a.starts.Row(0))
+		for _, piece := range f.pieces {
+			rows, _ := jacobian.rows(piece)
+			for k, steps := 0, piece.end-piece.start-1; k < rows.Rows; k++ {
+				i, input := piece.start+1+k%steps, k/steps
+				if got, want := rows.At(k, rows.Cols-1), f.u.At(i, input)-commands.At(i, input); !(math.Abs(got-want) < 1e-12) {
+					t.Fatalf("the residual of row %d is %v, want %v", i, got, want)
+				}
+			}
+		}
+	}
+}
+
+// Each extreme lies near the edge of what the log allows, and says truly how far that is.
+func TestExtremesAddTheirChiSquare(t *testing.T) {
+	f, truth := fitterOf(t, func(e *recording.Observed) { e.Dither, e.Limit, e.Steps = 0.01, 2.5, 2000 })
+	e := o.Must((&Fit{fitter: f}).Estimator(f.export(truth)))
+	extremes := e.Extremes()
+	if len(extremes) < 4 {
+		t.Fatalf("got %d extremes", len(extremes))
+	}
+	for _, extreme := range extremes {
+		held := f.regress(extreme.law, f.all, noGain)
+		added := 2 * float64(e.lin.equations) * math.Log(held.misfit/e.law.misfit)
+		if edge := finding.Normal(1); math.Sqrt(added) < edge/2 || math.Abs(extreme.Deviations/max(edge, math.Sqrt(added))-1) > 0.01 {
+			t.Errorf("an extreme adds %.3g² to χ², and says %.3g²", math.Sqrt(added), extreme.Deviations)
+		}
 	}
 }
 

@@ -28,7 +28,7 @@ func (f *fitter) rivals() (laws []*law, exhaustive bool) {
 			admit(f.descend(a, f.all, searching()))
 		}
 	}
-	for _, a := range distinct(f.minima[:min(len(f.minima), 2*mostPolished)]) {
+	for _, a := range leading(distinct(f.minima), mostPolished) {
 		if !f.splitsAlike(a) || laws == nil || a.Form != laws[0].Form {
 			polish(a)
 		}
@@ -66,9 +66,12 @@ func (f *fitter) rivals() (laws []*law, exhaustive bool) {
 
 // searchWidely returns other minima that may rival the best. An unsteady expert's misfit has long and shallow valleys, whose dents on
 // the sample are not those on the log. So it descends on a wider excerpt, from Kalman filters and from the splits of the best.
-// A pair of poles cannot be split, but may part on the way down. So it also takes the splits of the best minimum of another split.
+// A pair of poles cannot be split, but may be two real ones. So it also parts such pairs, and takes the splits of the best minimum of another split.
 func (f *fitter) searchWidely(best *law) []*law {
-	const wider, filters, secondSplits = 4, 4, 3
+	const (
+		wider, filters, secondSplits    = 4, 4, 3
+		partingsOfPair, scoutedPartings = 40, 4
+	)
 	inSample, _ := f.equations(f.sample...)
 	wide := f.excerpt(wider * inSample)
 	least := f.regress(best, wide, regulatorGain).misfit
@@ -78,18 +81,22 @@ func (f *fitter) searchWidely(best *law) []*law {
 			found = append(found, a)
 		}
 	}
-	scoutSplits := func(a *law, count int) {
-		splits, _ := f.splits(a, mostFitted)
-		for _, b := range f.ranked(splits)[:min(len(splits), count)] {
+	scoutBest := func(laws []*law, count int) {
+		for _, b := range f.ranked(laws)[:min(len(laws), count)] {
 			scout(b)
 		}
 	}
+	scoutSplits := func(a *law, count int) {
+		splits, _ := f.splits(a, mostFitted)
+		scoutBest(splits, count)
+	}
 
 	scoutSplits(best, mostPolished)
+	scoutBest(f.partings(best, partingsOfPair), scoutedPartings)
 	for number := range filters {
 		gain, err := f.kalmanGain(number)
 		for _, form := range f.forms() {
-			if err == nil && (number == 0 || form == best.Form) {
+			if err == nil {
 				scout(f.newLaw(form, gain))
 			}
 		}
@@ -110,6 +117,17 @@ func distinct(laws []*law) (kept []*law) {
 			near = sameMinimum
 		}
 		if !slices.ContainsFunc(kept, func(b *law) bool { return within(near, b, a) }) {
+			kept = append(kept, a)
+		}
+	}
+	return kept
+}
+
+// leading returns the first few laws of each form.
+func leading(laws []*law, most int) (kept []*law) {
+	counts := map[Form]int{}
+	for _, a := range laws {
+		if counts[a.Form]++; counts[a.Form] <= most {
 			kept = append(kept, a)
 		}
 	}

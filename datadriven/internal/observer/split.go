@@ -14,8 +14,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// A mode is a real pole of the closed loop or a pair of them, as one or two real eigenvectors (x, x̌).
-type mode [][]float64
+// A mode is a real pole of the closed loop or a pair of them, with one or two real eigenvectors (x, x̌).
+type mode struct {
+	pole    complex128
+	vectors [][]float64
+}
 
 // splits returns other laws that answer the sensors exactly as one does, while its input is its own. It
 // returns up to most, those that exchange fewest poles first, and reports whether they are all.
@@ -34,13 +37,7 @@ func (r *record) splits(a *law, most int) (list []*law, all bool) {
 // splitsOf is splits for any controller, in the form of a law. They exchange at least so many poles.
 func (r *record) splitsOf(a *law, c controller, fewest, most int) (list []*law, all bool) {
 	w, n := &r.w, r.n
-	loop := w.Zeros(2*n, 2*n)
-	loop.View(0, 0, n, n).Copy(r.A)
-	w.Mul(loop.View(0, 0, n, n), 1, r.B, w.Product(c.direct, r.H), 1)
-	loop.View(0, n, n, n).Copy(w.Product(r.B, c.output))
-	loop.View(n, 0, n, n).Copy(w.Product(c.input, r.H))
-	loop.View(n, n, n, n).Copy(c.step)
-	own, others := modesOf(loop)
+	own, others := modesOf(r.closedLoop(c))
 	if own == nil {
 		return nil, false
 	}
@@ -58,6 +55,51 @@ func (r *record) splitsOf(a *law, c controller, fewest, most int) (list []*law, 
 		}
 	}
 	return list, true
+}
+
+// partings returns, for each nearly real pair of poles, up to most laws that give one of the two to the regulator and one to the observer.
+// Such a pair may be two real poles that the errors of a fit have joined. These laws only come near the first, and so are starts for a descent.
+func (r *record) partings(a *law, most int) (list []*law) {
+	const nearlyReal = 0.5 // the imaginary part, over the distance from 1
+	defer r.w.Release(r.w.Mark())
+	c := r.controller(a)
+	own, others := modesOf(r.closedLoop(c))
+	modes := slices.Concat(own, others)
+	for k, pair := range modes {
+		if len(pair.vectors) == 1 || imag(pair.pole) > nearlyReal*cmplx.Abs(1-pair.pole) {
+			continue
+		}
+		tried, shared := 0, [][]float64{longAxis(pair.vectors[0], pair.vectors[1])}
+		for rest := range subsets(slices.Concat(modes[:k], modes[k+1:]), r.n-1) {
+			if tried++; tried > most || r.w.Err() != nil {
+				break
+			}
+			if b := r.withRegulatorModes(a, c, slices.Concat(shared, rest)); b != nil {
+				list = append(list, b)
+			}
+		}
+	}
+	return list
+}
+
+// longAxis returns that of the ellipse re·cos θ + im·sin θ. As a pair of poles meets, it becomes their one real eigenvector.
+func longAxis(re, im []float64) []float64 {
+	sin, cos := math.Sincos(math.Atan2(2*dense.Dot(re, im), dense.Dot(re, re)-dense.Dot(im, im)) / 2)
+	axis := make([]float64, len(re))
+	dense.RowOf(axis).Combine(cos, dense.RowOf(re), sin, dense.RowOf(im))
+	return axis
+}
+
+// closedLoop returns the map of (x, x̌) under a controller.
+func (r *record) closedLoop(c controller) *dense.Matrix {
+	w, n := &r.w, r.n
+	loop := w.Zeros(2*n, 2*n)
+	loop.View(0, 0, n, n).Copy(r.A)
+	w.Mul(loop.View(0, 0, n, n), 1, r.B, w.Product(c.direct, r.H), 1)
+	loop.View(0, n, n, n).Copy(w.Product(r.B, c.output))
+	loop.View(n, 0, n, n).Copy(w.Product(c.input, r.H))
+	loop.View(n, n, n, n).Copy(c.step)
+	return loop
 }
 
 // controller is F, L, C and D.
@@ -91,13 +133,13 @@ func modesOf(loop *dense.Matrix) (own, others []mode) {
 			re[i], im[i] = real(vectors.At(i, j)), imag(vectors.At(i, j))
 		}
 		if imag(pole) == 0 {
-			modes = append(modes, mode{re})
+			modes = append(modes, mode{pole, [][]float64{re}})
 		} else if imag(pole) > 0 {
-			modes = append(modes, mode{re, im})
+			modes = append(modes, mode{pole, [][]float64{re, im}})
 		}
 	}
 	estimateError := func(m mode) (size float64) {
-		for _, v := range m {
+		for _, v := range m.vectors {
 			for i := range n {
 				size = math.Hypot(size, v[i]-v[n+i])
 			}
@@ -107,8 +149,8 @@ func modesOf(loop *dense.Matrix) (own, others []mode) {
 	slices.SortFunc(modes, func(a, b mode) int { return cmp.Compare(estimateError(a), estimateError(b)) })
 	lacking := n
 	for _, m := range modes {
-		if len(m) <= lacking {
-			own, lacking = append(own, m), lacking-len(m)
+		if len(m.vectors) <= lacking {
+			own, lacking = append(own, m), lacking-len(m.vectors)
 		} else {
 			others = append(others, m)
 		}
@@ -128,7 +170,7 @@ func subsets(modes []mode, poles int) iter.Seq[[][]float64] {
 				return yield(chosen)
 			}
 			for k, m := range rest {
-				if len(chosen)+len(m) <= poles && !extend(slices.Concat(chosen, m), rest[k+1:]) {
+				if len(chosen)+len(m.vectors) <= poles && !extend(slices.Concat(chosen, m.vectors), rest[k+1:]) {
 					return false
 				}
 			}

@@ -13,37 +13,27 @@ import (
 //	uₖ ≈ Φ₀yₖ + Φ₁yₖ₋₁ + Φ₁A⁻¹Buₖ₋₁,
 //
 // with Φ₀ = 0 if it only predicts. But it makes up for the age of its readings, as a lag does not, and so its gain is not the law's gain at rest.
-// Three things tell it from a lag: the term in uₖ₋₁, which is negative, a Φ₁ that is no multiple of Φ₀, and further terms in the older past.
+// It is told from a lag by the term in uₖ₋₁, and by further terms in the older past. Beside a filter, which has such a term too, a Φ₁ that is no multiple of Φ₀ gives it away.
 
 // mayBeObserver reports whether a law with a lag has terms that only an observer would give it, or the log cannot show that it lacks them.
 func (a *law) mayBeObserver() bool {
 	// A filter's pole is not negative by more than this, for what a fit to rounded or noisy rows leaves.
 	const leastPole = -gainMatters / 2
-	if !a.sensorNoise && a.leavesSomeMemory() {
+	switch {
+	case a.sensorNoise: // which takes up the further terms of a predictor
+		return a.delay == 1
+	case a.leavesSomeMemory():
 		return true
+	case a.smoothing: // whose own term hides a predictor's, unless the law is exact
+		return a.own()[0] < leastPole || a.wholeDelay() == 1 && !a.exact || a.latency && a.isUnevenlyLate()
 	}
-	// A late state on all sensors alike is the one lag that no observer is likely to imitate.
-	unevenlyLate := a.latency && a.isUnevenlyLate()
-	if a.smoothing {
-		return a.own()[0] < leastPole || unevenlyLate
-	}
-	return (unevenlyLate || a.wholeDelay() == 1 && a.isWholeStepLate()) && !a.lacksPrediction()
+	return a.delay <= 1 && !a.lacksPrediction()
 }
 
 // leavesSomeMemory reports whether the past explains more of the input than the law does, beyond chance and beyond rounding.
 func (a *law) leavesSomeMemory() bool {
 	share, test := a.memory()
 	return test.Fails() && math.Sqrt(share)*regress.RootMeanSquare(a.residuals(a.kept)) > finding.Negligible*a.inputSize()
-}
-
-// isWholeStepLate reports whether the law all but ignores the latest state, as a predictor does.
-func (a *law) isWholeStepLate() bool {
-	const nearly = 0.8
-	if !a.latency || a.delay > 0 {
-		return true
-	}
-	share, _ := a.latencyShare()
-	return share > nearly
 }
 
 // isUnevenlyLate reports whether the term in the earlier state differs from a multiple of the gain, beyond chance and by enough to matter.
