@@ -26,11 +26,7 @@ func (s *selection) paddedQ(v []float64) *dense.Matrix {
 	q, lambda := s.matrix(&s.w, v, Q), s.lambdaAt(&s.w, v)
 	q.ScaleRowsCols(s.stateScale, s.stateScale)
 	lambda.ScaleRowsCols(s.inputScale, s.inputScale)
-	size := q.Norm() + lambda.Norm()
-	if s.strict {
-		size = cmp.Or(q.Norm(), padding*size)
-	}
-	q.Shift(padding * size)
+	q.Shift(padding * (q.Norm() + lambda.Norm()))
 	return q
 }
 

@@ -2,6 +2,8 @@ package inverse
 
 import (
 	"cmp"
+	"math"
+	"slices"
 
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
@@ -9,53 +11,205 @@ import (
 )
 
 // The conditions are linear in the weights only for the expert's own gains, so a relaxed fit minimizes the gain error
-// only to first order. Levenberg and Marquardt's method takes it from there to a local minimum. The conditions at the
-// gains that the present weights produce are the derivative of those gains, and each step is a fit within the cones.
+// only to first order. Levenberg and Marquardt's method takes it from there to a local minimum of
+//
+//	½(gain error)² + β·(the barriers of the cones),
+//
+// for a β that falls until it no longer matters. The conditions at the gains that the present weights produce are the derivative of those gains.
 const (
-	// The descent ends when a step gains less than this share of the gain error, for the second time in a row.
-	settledGain = 1e-4
-	// maxDescentSteps counts those that are rejected too. Only weights that tend to the edge of Λ > 0 use them up.
-	maxDescentSteps = 200
+	// β is a share of the squared gain error. It falls from the first to the last, each time that the descent has settled.
+	firstBarrier, lastBarrier, barrierFall = 1e-3, 1e-7, 10
+	// The descent has settled when a step gains less than β, or than this share of the squared gain error. At the end it must do so twice in a row.
+	settledGain = 1e-5
+	// maxDescentSteps counts those that are rejected too. Only weights that run off to infinity use them up.
+	maxDescentSteps = 300
 	// The slack, as a share of the gain error, begins at firstSlack and stays between the others.
 	firstSlack, leastSlack, mostSlack = 0.5, 1e-4, 1e3
 )
 
-// descend returns the local minimum of the gain error that lies below a candidate, or nil if it finds none within the cones.
-func (s *selection) descend(from *candidate) *candidate {
+// descent is the state of one.
+type descent struct {
+	*selection
+	at    *candidate
+	floor []float64 // on Q's diagonal, for its wall
+	// local is the selection around at, and walls are its own.
+	local *selection
+	walls []wall
+	// barrier is β as a share. The step after it has fallen keeps the old one's curvature, as stiffness, and so does not overshoot.
+	barrier, stiffness float64
+}
+
+// descend returns the local minimum of the gain error that lies below some weights, or nil if it finds none within the cones.
+func (s *selection) descend(from []float64) (nearest *candidate) {
 	w := &s.w
 	defer w.Release(w.Mark())
-	at, admissible := from, s.inStrictCone(from.packed)
-	var local *selection
+	d := descent{selection: s, floor: s.floorOfQ(from), barrier: lastBarrier}
+	if d.at = s.enter(from, d.floor); d.at == nil {
+		return nil
+	}
+	// Λ is seldom near its wall, so alone it gets a strong barrier only once a step has met it.
+	hasMetWall := s.semidefinite
+	if hasMetWall {
+		d.barrier = firstBarrier
+	}
+	d.stiffness, nearest = d.barrier, d.at
 	slack, slight := firstSlack, 0
-	for step, mark := 0, w.Mark(); step < maxDescentSteps && slack <= mostSlack && slight < 2 && w.Err() == nil; step++ {
-		if admissible && at.GainError <= exactTolerance {
-			break
-		}
-		if local == nil {
-			w.Release(mark)
-			if local = s.around(at); local == nil {
+	for step, mark := 0, w.Mark(); step < maxDescentSteps && slight < 2 && nearest.GainError > exactTolerance && w.Err() == nil; step++ {
+		if d.local == nil {
+			if w.Release(mark); !d.linearize() {
 				break
 			}
 		}
-		next := s.rate(local.stepFrom(at, s.gainMiss(at), slack))
-		if next == nil || admissible && next.GainError >= at.GainError {
-			if next != nil && next.GainError <= (1+settledGain)*at.GainError {
-				slight++
-			}
-			slack *= 3
+		v, whole := d.step(slack)
+		if !whole && !hasMetWall {
+			hasMetWall, d.barrier, d.stiffness = true, firstBarrier, firstBarrier
 			continue
 		}
-		slight++
-		if !admissible || next.GainError < (1-settledGain)*at.GainError {
-			slight = 0
+		next := s.rate(v)
+		gained := d.gainOf(next, v)
+		d.stiffness = d.barrier
+		if gained > 0 {
+			d.at, d.local, slack = next, nil, max(slack/2, leastSlack)
+			if next.beats(nearest, false) {
+				nearest = next
+			}
+		} else {
+			slack *= 3
 		}
-		at, admissible, local = next, s.inStrictCone(next.packed), nil
-		slack = max(slack/2, leastSlack)
+
+		switch settled := math.Abs(gained) < max(d.barrier, settledGain) && whole || slack > mostSlack; {
+		case !settled:
+			slight = 0
+		case d.barrier > lastBarrier:
+			d.barrier, slack = max(d.barrier/barrierFall, lastBarrier), min(slack, firstSlack)
+		default:
+			slight++
+		}
 	}
-	if !admissible {
-		return nil
+	return nearest
+}
+
+// linearize sets what belongs to the present weights, and reports whether it could.
+func (d *descent) linearize() bool {
+	if d.local = d.around(d.at); d.local == nil {
+		return false
 	}
-	return at
+	d.walls = d.local.walls(d.floor)
+	return dense.Finite(barrierAt(&d.w, d.walls, d.at.packed))
+}
+
+// gainOf returns by how much the candidate for some weights lowers the objective, as a share of the squared gain error. For none it is −Inf.
+func (d *descent) gainOf(next *candidate, v []float64) float64 {
+	if next == nil {
+		return math.Inf(-1)
+	}
+	ratio := next.GainError / d.at.GainError
+	return (1-ratio*ratio)/2 + d.barrier*(barrierAt(&d.w, d.walls, d.at.packed)-barrierAt(&d.w, d.walls, v))
+}
+
+// step minimizes the objective's model, plus (slack × the length of the step / the size of the weights)².
+// It returns the weights, or nil, and reports whether it went the whole way, with no wall to stop it.
+func (d *descent) step(slack float64) (v []float64, whole bool) {
+	const mostHalvings = 40
+	w, from := &d.w, d.at.packed
+	defer w.Release(w.Mark())
+	size := cmp.Or(d.local.chart.length(from), 1)
+	slopes, goal := d.local.gainSlopes(from, size/d.at.GainError), d.gainMiss(d.at)
+	dense.ScaleVec(goal, -size/d.at.GainError, goal)
+	count := slopes.Rows
+	for _, b := range d.walls {
+		count += b.slopes.Rows
+	}
+	rows := w.Matrix(count, slopes.Cols)
+	rows.View(0, 0, slopes.Rows, rows.Cols).Copy(slopes)
+	for _, b := range d.walls {
+		own, pull := b.model(w, from)
+		weight := size * math.Sqrt(d.stiffness)
+		rows.View(len(goal), 0, own.Rows, rows.Cols).Scale(weight, own)
+		dense.ScaleVec(pull, weight*d.barrier/d.stiffness, pull)
+		goal = append(goal, pull...)
+	}
+	ft := d.newFit(d.local.chart, rows, slack, false)
+	copy(ft.rhs, goal)
+	v, _ = d.local.shortest(ft)
+	for halvings := range mostHalvings {
+		if keepsClear(w, d.walls, from, v) {
+			return v, halvings == 0
+		}
+		dense.RowOf(v).Combine(0.5, dense.RowOf(v), 0.5, dense.RowOf(from))
+	}
+	return nil, false
+}
+
+// floorOfQ returns what Q's wall adds to its diagonal, in balanced units. Known entries may leave Q no way to be definite, so those get a little.
+func (s *selection) floorOfQ(v []float64) []float64 {
+	defer s.w.Release(s.w.Mark())
+	q, floor := s.matrix(&s.w, v, Q), make([]float64, s.n)
+	q.ScaleRowsCols(s.stateScale, s.stateScale)
+	for i := range floor {
+		if s.fixed[dense.PackIndex(s.n, i, i)] {
+			floor[i] = padding * cmp.Or(q.Norm(), 1)
+		}
+	}
+	return floor
+}
+
+// enter returns a candidate near some weights that has a round trip, and whose Q is well inside its wall if it has one. It may be nil.
+func (s *selection) enter(v, floor []float64) *candidate {
+	if !s.semidefinite {
+		return s.rate(v)
+	}
+	w := &s.w
+	defer w.Release(w.Mark())
+	walls := s.walls(floor)
+	ofQ := walls[len(walls)-1:]
+	size := cmp.Or(ofQ[0].at(w, v).Norm(), padding*walls[0].at(w, v).Norm())
+	for _, share := range [...]float64{1e-3, 0.1, 1, 0} {
+		moved := slices.Clone(v)
+		for i := range s.n {
+			for j := i; j < s.n; j++ {
+				switch at := dense.PackIndex(s.n, i, j); {
+				case s.fixed[at]:
+				case i == j:
+					moved[at] += share * size / s.stateScale[i] / s.stateScale[i]
+				default:
+					moved[at] *= 1 - share
+				}
+			}
+		}
+		if !dense.Finite(barrierAt(w, ofQ, moved)) {
+			continue
+		}
+		if inside := s.rate(moved); inside != nil {
+			return inside
+		}
+	}
+	return nil
+}
+
+// plainWeights returns those that know nothing of the gains: the known entries, and elsewhere multiples of the identity in balanced units.
+func (s *selection) plainWeights() []float64 {
+	v, size := make([]float64, s.size()), 0.0
+	scales := [...][]float64{Q: s.stateScale, R: s.inputScale}
+	for at, fixed := range s.fixed {
+		if fixed {
+			v[at] = s.values[at]
+		}
+	}
+	eachDiagonal := func(visit func(at int, scale float64)) {
+		for weight, scale := range scales {
+			for i, d := range scale {
+				visit(s.starts[weight]+dense.PackIndex(len(scale), i, i), d*d)
+			}
+		}
+	}
+	eachDiagonal(func(at int, scale float64) { size = max(size, scale*math.Abs(v[at])) })
+	eachDiagonal(func(at int, scale float64) {
+		if !s.fixed[at] {
+			v[at] = cmp.Or(size, 1) / scale
+		}
+	})
+	return v
 }
 
 // inStrictCone reports whether Q is semidefinite by its own size, if that is asked for. An exact fit only needs it to be by the size of all weights.
@@ -88,7 +242,7 @@ func (s *selection) around(c *candidate) *selection {
 	}
 	chart := *s.chart
 	chart.origin = c.packed
-	return &selection{family: f, conditions: conditions, chart: &chart, strict: true}
+	return &selection{family: f, conditions: conditions, chart: &chart}
 }
 
 // gainMiss returns how far a candidate's gains are from the expert's, relative to those, in the order of the conditions.
@@ -100,16 +254,6 @@ func (s *selection) gainMiss(c *candidate) []float64 {
 	}
 	miss.Scale(1/cmp.Or(s.gainNorm(), 1), miss)
 	return miss.Data
-}
-
-// stepFrom minimizes (gain error / slack)² + (length of the step / size of the weights)², to first order. It returns the weights, or nil.
-func (s *selection) stepFrom(c *candidate, miss []float64, slack float64) []float64 {
-	w := &s.w
-	defer w.Release(w.Mark())
-	size := cmp.Or(s.chart.length(c.packed), 1)
-	ft := s.newFit(s.chart, s.gainSlopes(c.packed, size), slack*max(c.GainError, exactTolerance), false)
-	dense.ScaleVec(ft.rhs[:len(miss)], -size, miss)
-	return s.solve(ft)
 }
 
 // gainSlopes returns a factor times the derivative of the relative gains in the weights, where those are v and produce the gains of the conditions.
@@ -128,18 +272,26 @@ func (s *selection) gainSlopes(v []float64, factor float64) *dense.Matrix {
 	return slopes
 }
 
-// nearestBelow descends from the best relaxed fit, and where that is far off from the tamest too, which may lie in another valley.
-// With an ensemble a descent must lower the risk, since it could also be fitting the errors of the model.
-func (s *selection) nearestBelow(best, tamest *candidate, byRisk bool) *candidate {
-	// Below this gain error the first order is so nearly right that there is one valley.
-	const oneValley = 1e-3
-	nearest := s.descend(best)
-	if tamest != nil && tamest != best && (nearest == nil || nearest.GainError > oneValley) {
-		if other := s.descend(tamest); other.beats(nearest, byRisk) {
-			nearest = other
+// nearestBelow descends from the best relaxed fit. Where that ends far off, it also descends from the tamest and from plain weights, which may lie in other
+// valleys. With an ensemble a descent must lower the risk, since it could also be fitting the errors of the model. Either fit may be nil.
+func (s *selection) nearestBelow(best, tamest *candidate, byRisk bool) (nearest *candidate) {
+	// Below the first gain error the first order is so nearly right that there is one valley. Below the second, the relaxed fits are near enough to find it.
+	const oneValley, nearEnough = 1e-3, 0.03
+	try := func(from []float64, ifAbove float64) {
+		if nearest == nil || nearest.GainError > ifAbove {
+			if other := s.descend(from); other.beats(nearest, byRisk) {
+				nearest = other
+			}
 		}
 	}
-	if nearest == nil || s.inStrictCone(best.packed) && best.beats(nearest, byRisk) {
+	if best != nil {
+		try(best.packed, 0)
+	}
+	if tamest != nil && tamest != best {
+		try(tamest.packed, oneValley)
+	}
+	try(s.plainWeights(), nearEnough)
+	if nearest == nil || best != nil && s.inStrictCone(best.packed) && best.beats(nearest, byRisk) {
 		return best
 	}
 	return nearest

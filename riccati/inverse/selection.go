@@ -17,7 +17,6 @@ type selection struct {
 	chart     *chart
 	normalize bool // nothing fixes the scale
 	centred   bool // Λ is to be kept well inside its cone
-	strict    bool // Q is to be semidefinite by its own size
 }
 
 // slacks span the errors that gains have, from those of printing to those of a short log.
@@ -55,12 +54,12 @@ func (s *selection) search(hedge bool) *Result {
 		}
 		tamest = cmp.Or(next, tamest)
 	}
-	if best == nil {
-		return nil
-	}
-	if !settled() && !s.quick && best.GainError > exactTolerance {
+	if !settled() && !s.quick && (best == nil || best.GainError > exactTolerance) {
 		w.Release(mark)
 		best = s.nearestBelow(best, tamest, hedge)
+	}
+	if best == nil {
+		return nil
 	}
 	// Hedge against the ensemble. Conditions that hold only through errors in the
 	// estimate call for extreme weights, so strictness is given up where that clearly pays.
@@ -144,8 +143,8 @@ func (s *selection) relax(slack, strictness float64) (best *candidate) {
 	return best
 }
 
-// solve returns the weights with the shortest coordinates that satisfy ft and the cones, or nil.
-func (s *selection) solve(ft *fit) []float64 {
+// shortest returns the weights with the shortest coordinates that satisfy ft, and the length of those.
+func (s *selection) shortest(ft *fit) (v []float64, distance float64) {
 	w, size := &s.w, ft.matrix.Cols
 	theta, step, residual := make([]float64, size), w.Floats(size), w.Floats(len(ft.rhs))
 	for range 2 { // the second pass refines
@@ -154,9 +153,15 @@ func (s *selection) solve(ft *fit) []float64 {
 		ft.factors.Solve(w, step, residual)
 		dense.AddVec(theta, 1, step)
 	}
-	v := slices.Clone(s.chart.origin)
+	v = slices.Clone(s.chart.origin)
 	s.chart.displace(v, theta)
+	return v, dense.Norm(theta)
+}
 
+// solve is shortest within the cones. It returns nil if they leave no weights.
+func (s *selection) solve(ft *fit) []float64 {
+	w := &s.w
+	v, distance := s.shortest(ft)
 	// A Λ nearer singular would cost the forward solver too many digits of K.
 	const margin = 1e-6
 	definite := decomp.DiagonallyAbove(w, s.lambdaAt(w, v), margin)
@@ -167,7 +172,7 @@ func (s *selection) solve(ft *fit) []float64 {
 	if definite && !needsCentring && (!s.semidefinite || decomp.PositiveDefinite(w, s.paddedQ(v))) {
 		return v
 	}
-	if !s.enterCones(v, ft, dense.Norm(theta), definite) {
+	if !s.enterCones(v, ft, distance, definite) {
 		return nil
 	}
 	return v
