@@ -13,8 +13,9 @@
 //   - datadriven recovers the cost from logged trajectories, without a model;
 //   - riccati/inverse recovers it from the gains, with a model;
 //   - riccati finds the gains for a cost, samples a problem, and finds Kalman gains;
+//   - riccati/tvlqr plans over stages that differ, and riccati/lqg runs a filter and a controller;
 //   - lyap solves Lyapunov and Sylvester equations, and factors Gramians;
-//   - sde simulates populations;
+//   - sde simulates populations, and integrates any stochastic equation;
 //   - linalg has the operators and factorizations under them.
 //
 // All of them take any mat.Matrix as an argument and never change it. A result

@@ -11,6 +11,8 @@
 // The plant may be regulated to any set point, which Learn finds. A result has
 // intervals, a Verdict on whether they can be believed, and the Findings behind that.
 //
+// LearnFromOutputs is for an expert that sees only its sensors, through an observer.
+//
 // A Log holds samples in memory, in any order, and screens them for the faults of
 // real recordings; package csvlog reads one from a file. It reduces to an
 // Accumulator, which the estimators take. Samples can also stream straight into

@@ -2,7 +2,9 @@ package lyap
 
 import (
 	"context"
+	"fmt"
 
+	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"gonum.org/v1/gonum/mat"
 )
@@ -32,6 +34,9 @@ func (s *Solver) Accuracy(x, q mat.Matrix) (Accuracy, error) {
 	}
 	if err := s.needEngine(); err != nil {
 		return Accuracy{}, err
+	}
+	if s.operator.Exact {
+		return Accuracy{}, fmt.Errorf("%w: precision ran out. The equation can be solved, but its condition number is beyond float64", stochlq.ErrNoConvergence)
 	}
 	inverse, err := s.engine.InverseNorm(w, s.operator.Reduced, &s.adjoint, s.operator.Frames())
 	if err != nil {

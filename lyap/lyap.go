@@ -100,8 +100,8 @@ func Solve(eq Equation, q mat.Matrix) (*mat.SymDense, error) {
 //
 // The zero value is ready for use. Once it has seen a size, a Solver allocates
 // only to report an error, or the first time that it needs a large fallback:
-// any that takes over 32 MB, and Kronecker's rescue of a stalled GMRES
-// (16 < n ≤ 64) or of an extreme E. It must not be copied, or used by two goroutines at once.
+// any that takes over 32 MB, Kronecker's rescue of a stalled GMRES (16 < n ≤ 64) or
+// of an extreme E, and the last resort in four limbs (n ≤ 20). It must not be copied, or used by two goroutines at once.
 type Solver struct {
 	Method Method
 	// Workers is the number of goroutines for large products. Below 2, all work

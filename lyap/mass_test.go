@@ -112,7 +112,12 @@ func TestMassBeyondPrecisionIsRefused(t *testing.T) {
 	// The largest element of X is 10⁻³⁰ of the terms that make it up. Only the last resort finds it, which a chosen method does not have.
 	lopsided := lyap.Equation{A: o.Rows(2, 3, 0, 1, -1), E: o.Rows(2, 5, 3, 1e30, 5e30)}
 	o.Near(t, "X", o.Must(lyap.Solve(lopsided, o.Eye(2))), o.Lyapunov(lopsided).PreciseSolve(o.Eye(2)), 1e-14)
-	s := lyap.Solver{Method: lyap.Kronecker}
+	var s lyap.Solver
+	o.OK(t, s.Factorize(lopsided))
+	o.OK(t, s.SolveTo(new(mat.SymDense), o.Eye(2)))
+	_, err := s.Accuracy(o.Eye(2), o.Eye(2))
+	o.Fails(t, err, stochlq.ErrNoConvergence, "can be solved")
+	s.Method = lyap.Kronecker
 	o.OK(t, s.Factorize(lopsided))
 	o.Fails(t, s.SolveTo(new(mat.SymDense), o.Eye(2)), stochlq.ErrNoConvergence, "too far apart in size")
 }

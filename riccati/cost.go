@@ -43,7 +43,7 @@ func QGamma(q, gamma mat.Matrix) (*mat.SymDense, error) {
 // The agents start independently from x0. They feed back and feel the mean field E[x],
 // and pay Q_Γ on their own average, whose variance falls like 1/agents. Zero
 // agents stands for the limit of infinitely many. If the policy does not
-// stabilize, the error matches stochlq.ErrUnstable.
+// stabilize, the error matches stochlq.ErrUnstable. The cost is right to rounding, also for a high gain.
 func ExpectedCost(p Problem, policy stochlq.Policy, x0 stochlq.Distribution, agents int) (float64, error) {
 	var s loader
 	if err := s.load(context.Background(), 0, &p); err != nil {

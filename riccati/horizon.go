@@ -80,7 +80,7 @@ func SolveHorizon(p Problem, h Horizon) (*Schedule, error) {
 // of times, it allocates only for errors, for a Schedule that is new, and when it first needs a higher precision.
 type HorizonSolver struct {
 	// Tolerance is the relative error of the answer in continuous time, from 10⁻¹³ to 10⁻². Zero means 10⁻¹⁰.
-	// A stiff plant with noise may miss it by what the rounding of A amounts to. In discrete time the error is at most 10⁻¹¹.
+	// A stiff plant with noise may miss it by what the rounding of A and R amounts to. In discrete time the error is at most 10⁻¹¹.
 	Tolerance float64
 	// MaxSteps caps the steps in continuous time. Zero means 100,000 and one for each of the times.
 	MaxSteps int
