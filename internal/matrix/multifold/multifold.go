@@ -189,11 +189,12 @@ func (a *Arithmetic) Scale(m Matrix, numerator, denominator float64) {
 
 func (m Matrix) scaleBy(factor number) {
 	var element, storage [MaxLimbs]float64
+	var room carries
 	product := number(storage[:len(m)])
 	for i := range m[0].Rows {
 		for j := range m[0].Cols {
 			clear(product)
-			product.addProduct(1, factor, m.get(&element, i, j))
+			product.addProduct(&room, 1, factor, m.get(&element, i, j))
 			m.set(i, j, product)
 		}
 	}

@@ -18,18 +18,36 @@ func (x number) add(level int, term float64) {
 	x[last] += term
 }
 
+// carries is room for what the limbs of a sum round off: limb k passes (k + 1)(k + 2) terms to the next.
+type carries [(MaxLimbs - 1) * MaxLimbs]float64
+
 // addProduct adds sign·a·b, for normal a and b and a sign of ±1. It leaves out the products that lie below the last limb.
-func (x number) addProduct(sign float64, a, b number) {
-	for i, left := range a {
-		for j, right := range b[:min(len(b), len(x)-i)] {
-			if left == 0 || right == 0 {
-				break
-			}
-			rounded := float64(left * right)
-			x.add(i+j, sign*rounded)
-			x.add(i+j+1, sign*math.FMA(left, right, -rounded))
+// It finishes one limb before the next, so that each addition waits only for the one before it, and not for its error.
+func (x number) addProduct(room *carries, sign float64, a, b number) {
+	last, count := len(x)-1, 0
+	for level := range last {
+		sum := x[level]
+		for k, term := range room[:count] {
+			sum, room[k] = kernel.TwoSum(sum, term)
 		}
+		for i := max(0, level+1-len(b)); i < min(level+1, len(a)); i++ {
+			if left, right := sign*a[i], b[level-i]; left != 0 && right != 0 {
+				rounded := float64(left * right)
+				sum, room[count] = kernel.TwoSum(sum, rounded)
+				room[count+1] = math.FMA(left, right, -rounded)
+				count += 2
+			}
+		}
+		x[level] = sum
 	}
+	rest := 0.0
+	for _, term := range room[:count] {
+		rest += term
+	}
+	for i := max(0, last+1-len(b)); i < min(last+1, len(a)); i++ {
+		rest += sign * a[i] * b[last-i]
+	}
+	x[last] += rest
 }
 
 // normalize carries from the last limb to the first, until nothing moves. The sum does not change.
@@ -50,11 +68,12 @@ func (x number) normalize() {
 // setQuotient sets x = a/b by long division, a limb at a time.
 func (x number) setQuotient(a, b number) {
 	var storage [MaxLimbs]float64
+	var room carries
 	remainder := number(storage[:len(x)])
 	copy(remainder, a)
 	for i := range x {
 		x[i] = remainder[0] / b[0]
-		remainder.addProduct(-1, x[i:i+1], b)
+		remainder.addProduct(&room, -1, x[i:i+1], b)
 		remainder.normalize()
 	}
 	x.normalize()

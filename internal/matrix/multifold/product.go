@@ -24,6 +24,7 @@ func (a *Arithmetic) AddTProduct(c Matrix, sign float64, left, right Matrix) {
 
 func (a *Arithmetic) addTProductByElements(c Matrix, sign float64, left, right Matrix) {
 	var storage, first, second [MaxLimbs]float64
+	var room carries
 	for i := range c[0].Rows {
 		if a.W.Err() != nil {
 			c[0].Set(i, 0, math.NaN()) // An unfinished product must not pass a check.
@@ -33,7 +34,7 @@ func (a *Arithmetic) addTProductByElements(c Matrix, sign float64, left, right M
 			sum := c.get(&storage, i, j)
 			for l := range left[0].Rows {
 				if left[0].At(l, i) != 0 && right[0].At(l, j) != 0 {
-					sum.addProduct(sign, left.get(&first, l, i), right.get(&second, l, j))
+					sum.addProduct(&room, sign, left.get(&first, l, i), right.get(&second, l, j))
 				}
 			}
 			c.set(i, j, sum)
