@@ -34,7 +34,8 @@ func (s *Solver) rollOut(p *Problem) error {
 	return nil
 }
 
-// expectedCost returns the value at the start. Where that is the small difference of its terms, as near a distant reference, it sums the stages instead.
+// expectedCost returns the value at the start. Where that is the small difference of its terms, as near a distant reference
+// or from a start that a heavy weight hardly sees, it sums the stages instead.
 func (s *Solver) expectedCost(p *Problem) float64 {
 	// This much cancellation leaves the accuracy of the gains.
 	const harmless = 100
@@ -42,7 +43,11 @@ func (s *Solver) expectedCost(p *Problem) float64 {
 	first, pull := &s.factors[0], s.w.Floats(s.n+1)
 	dense.MulVec(pull, &first.value, first.path[:s.n+1])
 	value := dense.Dot(pull, first.path[:s.n+1])
-	if math.Abs(first.value.At(s.n, s.n)) <= harmless*math.Abs(value) {
+	terms := 0.0
+	for i, x := range first.path[:s.n+1] {
+		terms += math.Abs(first.value.At(i, i)) * x * x
+	}
+	if terms <= harmless*math.Abs(value) {
 		return value
 	}
 	end := p.end()
