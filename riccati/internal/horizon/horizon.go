@@ -184,10 +184,18 @@ func (s *Solver) raiseSeries() error {
 				err, s.failure = relayFailure.Fault, relayFailure
 			}
 		}
-		if !mayBeRounding(err) || s.w.Err() != nil || s.budget <= 0 || !s.affordable(bySeries, limbs+1, err) {
+		if !mayBeRounding(err) || s.w.Err() != nil || s.outOfReach() || !s.affordable(bySeries, limbs+1, err) {
 			return err
 		}
 	}
+}
+
+// outOfReach reports whether the budget of the series is spent, or would be before a sweep came through.
+func (s *Solver) outOfReach() bool {
+	// From a heavy weight each limb carries a sweep some 10¹⁵ times as far, and the budget seldom buys five more.
+	const reach = 1e80
+	toGo := s.failure.ToGo
+	return s.budget <= 0 || toGo > 0 && reach*toGo < s.problem.Length
 }
 
 // findsEscape looks for an escape without filling the table, since just before one no two sweeps agree.
