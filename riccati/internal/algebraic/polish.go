@@ -1,6 +1,8 @@
 package algebraic
 
 import (
+	"math"
+
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/matrix/decomp"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
@@ -21,6 +23,9 @@ const harmlessMagnification = certificate.Tolerance / 10 / dense.Eps
 func (s *Solver) polishIfSensitive(eq *lq.Equation, magnification float64) bool {
 	// Beyond this magnification two limbs are not enough.
 	const mostForTwoLimbs = 1e8
+	if math.IsNaN(magnification) { // Its own terms have left the range.
+		magnification = math.Inf(1)
+	}
 	// With a coupling, the weights of S are sums over the rounded P. An equation that needed more precision is sensitive to that.
 	sensitiveCoupling := eq.Coupled() && s.Mean.P != nil && (s.Own.refined || s.Mean.refined)
 	if magnification <= harmlessMagnification && !sensitiveCoupling {

@@ -61,14 +61,14 @@ func InvertWeight(w *dense.Workspace, lambda, r *dense.Matrix) (condition float6
 	mark := w.Mark()
 	sizes := w.Floats(r.Rows)
 	for i := range sizes {
-		sizes[i] = math.Abs(lambda.At(i, i)) + math.Abs(r.At(i, i))
+		sizes[i] = math.Abs(lambda.At(i, i))/2 + math.Abs(r.At(i, i))/2 // halved, so that it cannot overflow
 	}
 	decomp.Invert(w, lambda)
 	if !lambda.Finite() {
 		condition = math.Inf(1)
 	}
 	for i, size := range sizes {
-		condition = max(condition, size*math.Abs(lambda.At(i, i)))
+		condition = max(condition, size*math.Abs(lambda.At(i, i))*2)
 	}
 	w.Release(mark)
 	return condition
