@@ -297,7 +297,7 @@ func TestMemoryPointsToOutputs(t *testing.T) {
 func TestFastObserverDoesNotPassForALag(t *testing.T) {
 	o.Long(t)
 	for name, seed := range map[string]uint64{"a negative pole": 47, "a delay and sensor noise": 17, "a delay": 84, "a latency": 73,
-		"an uneven latency and a filter": 214, "a delay and a filter": 1090} {
+		"an uneven latency and a filter": 214, "a delay and a filter": 1090, "a latency of nearly a step": 128} {
 		rng := o.Rand(seed)
 		n, m := 2+rng.IntN(4), 1+rng.IntN(2)
 		e := recording.RandomObserved(rng, n, m, n)

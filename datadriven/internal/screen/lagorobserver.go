@@ -27,7 +27,26 @@ func (a *law) mayBeObserver() bool {
 	case a.smoothing: // whose own term hides a predictor's, unless the law is exact
 		return a.own()[0] < leastPole || a.wholeDelay() == 1 && !a.exact || a.latency && a.isUnevenlyLate()
 	}
-	return a.delay <= 1 && !a.lacksPrediction()
+	return a.delay <= 1 && !a.lacksPrediction() && !a.lacksTail()
+}
+
+// lacksTail reports whether the log rules out an observer by its older terms. One with Φ₁ = ρΦ₀, as a latency has,
+// goes on with Φ₂ = ρΦ₁, and so would leave a memory with about ρ² times the evidence that Φ₁ has.
+func (a *law) lacksTail() bool {
+	// The evidence must be this many times what the test for a memory needs, since it is only foreseen.
+	const ample = 4
+	// A later share could be a predictor's, which has no Φ₀ to judge by.
+	const latest = 0.75
+	if a.delay != 0 || !a.latency || a.exact || a.isUnevenlyLate() {
+		return false
+	}
+	share, _ := a.latencyShare()
+	if share > latest {
+		return false
+	}
+	ratio := min(1, share/(1-share))
+	_, test := a.memory()
+	return test.Threshold > 0 && !test.Fails() && ratio*ratio*a.evidence.Statistic > ample*test.Threshold
 }
 
 // leavesSomeMemory reports whether the past explains more of the input than the law does, beyond chance and beyond rounding.
