@@ -45,11 +45,24 @@ func (a bigMatrix) mul(b bigMatrix) bigMatrix {
 		sum, term := bigNumber(0), bigNumber(0)
 		for l := range b {
 			if a[i][l].Sign() != 0 && b[l][j].Sign() != 0 {
-				sum.Add(sum, term.Mul(a[i][l], b[l][j]))
+				accumulate(sum, term.Mul(a[i][l], b[l][j]))
 			}
 		}
 		return sum
 	})
+}
+
+// accumulate adds a term to a sum. It drops one that is lost in the other, since big.Float
+// would align the two in as many bits as their exponents differ, which after a long decay is gigabytes.
+func accumulate(sum, term *big.Float) {
+	const lost = 2 * preciseBits
+	switch gap := sum.MantExp(nil) - term.MantExp(nil); {
+	case term.Sign() == 0:
+	case sum.Sign() == 0 || gap < -lost:
+		sum.Set(term)
+	case gap <= lost:
+		sum.Add(sum, term)
+	}
 }
 
 // solve returns A⁻¹B, by Gauss–Jordan elimination.
