@@ -69,6 +69,8 @@ func Sample(w *dense.Workspace, p *Problem, step float64) (Step, error) {
 	const harmless = 6
 	// The tolerance leaves room for what a shadow understates.
 	const tolerance = certificate.Tolerance / 100
+	// These carry an undamped mode through 10⁹⁰ cycles. Twice as many would take seconds over a few states.
+	const mostLimbs = 8
 	n, m, mark := p.B.Rows, p.B.Cols, w.Mark()
 	if p.E == nil && !p.Coupled() {
 		if s := newSampler(multifold.Arithmetic{W: w, Limbs: 1}, p, step); s.doublings <= harmless {
@@ -80,7 +82,7 @@ func Sample(w *dense.Workspace, p *Problem, step float64) (Step, error) {
 		plain := newSampler(recursion.NewArithmetic(w, limbs, n, recursion.Plain), p, step)
 		shadow := newSampler(recursion.NewArithmetic(w, limbs, n, recursion.Lowered), p, step)
 		result, other := plain.withoutNoise(), shadow.withoutNoise()
-		isLast := !recursion.Affordable(2*limbs, n+m, float64(plain.doublings+seriesTerms))
+		isLast := limbs == mostLimbs || !recursion.Affordable(2*limbs, n+m, float64(plain.doublings+seriesTerms))
 		switch {
 		case !result.finite() && (isLast || limbs > 2 && !other.finite()):
 			return Step{}, ErrRange
