@@ -87,6 +87,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"NoisyLyapunov/narrow": {24, 42, 134, 422},                                 // a cascade's Kronecker matrix, and its stability
 		"NoisyLyapunov/wide":   {14, 256, 314},                                     // a cascade whose residual is all rounding
 		"Solve/narrow":         {727, 732, 1960, 5729, 8106, 8493},                 // the mean of coupled agents, with an ill-conditioned loop
+		"Solve/wide":           {50073},                                            // a mean whose loop is sensitive to the rounded K
 		"SolveAllTo/narrow":    {20161},                                            // inputs for a heavy state and a light one
 		"Kalman/narrow":        {2162, 4506, 21707},                                // two sensors that are the same, or far apart in size, or behind E
 		"Horizon/narrow":       {229, 569, 589, 607, 656, 1085, 6538, 6698, 21315}, // heavy terminal weights, and a small K̄

@@ -26,9 +26,9 @@ func (s *Solver) polishIfSensitive(eq *lq.Equation, magnification float64) bool 
 	if math.IsNaN(magnification) { // Its own terms have left the range.
 		magnification = math.Inf(1)
 	}
-	// With a coupling, the weights of S are sums over the rounded P. An equation that needed more precision is sensitive to that.
-	sensitiveCoupling := eq.Coupled() && s.Mean.P != nil && (s.Own.refined || s.Mean.refined)
-	if magnification <= harmlessMagnification && !sensitiveCoupling {
+	// The loop of S has the rounded K, and with a coupling its weights are sums over the rounded P. An equation that needed more precision is sensitive to that.
+	sensitiveMean := s.Mean.P != nil && (s.Mean.refined || s.Own.refined && eq.Coupled())
+	if magnification <= harmlessMagnification && !sensitiveMean {
 		return true
 	}
 	const typicalSteps = 1000 // which keeps a polish in four limbs below a second
