@@ -95,6 +95,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"NoisyHorizon/narrow":  {847},                                              // a heavy terminal weight behind E
 		"NoisyHorizon/wide":    {94},                                               // one that leaves a stiff plant
 		"Sample/narrow":        {43, 2698, 8494},                                   // a weak coupling, and a long step behind E
+		"NoisySample/narrow":   {50006},                                            // a pivot that only its units make large
 		"Game/narrow":          {81, 375, 732, 968},                                // a small K̄, and a large Π
 		"Game/wide":            {34, 233, 457},                                     // cheap inputs that do the same, and a small S
 		"ExpectedCost/narrow":  {496, 732},                                         // a high gain

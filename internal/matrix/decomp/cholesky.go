@@ -102,7 +102,7 @@ func SolveUpperTransposed(u *dense.Matrix, x []float64) {
 }
 
 // SemidefiniteFactor returns a matrix L with LᵀL = A and as few rows as rounding allows, for a positive
-// semidefinite A. This is Cholesky's method with the largest pivot first. It stops when every
+// semidefinite A. This is Cholesky's method with the largest sound pivot first. It stops when every
 // diagonal element is used up to within tol of itself, so the units of the rows do not matter.
 func SemidefiniteFactor(w *dense.Workspace, a *dense.Matrix, tol float64) *dense.Matrix {
 	n := a.Rows
@@ -112,12 +112,7 @@ func SemidefiniteFactor(w *dense.Workspace, a *dense.Matrix, tol float64) *dense
 	}
 	rank := 0
 	for ; rank < n && w.Err() == nil; rank++ {
-		pivot, largest := -1, 0.0
-		for j, v := range left {
-			if v > largest && v > tol*a.At(j, j) {
-				pivot, largest = j, v
-			}
-		}
+		pivot := nextPivot(a, left, tol)
 		if pivot < 0 {
 			break
 		}
@@ -125,7 +120,7 @@ func SemidefiniteFactor(w *dense.Workspace, a *dense.Matrix, tol float64) *dense
 		copy(row, a.Row(pivot))
 		earlier.Column(column, pivot)
 		dense.VecMul(row, -1, column, earlier, 1)
-		root := math.Sqrt(largest)
+		root := math.Sqrt(left[pivot])
 		for j, v := range row {
 			// Rounding must not take more from a diagonal element than is left of it.
 			limit := math.Sqrt(max(0, left[j]+tol*a.At(j, j)))
@@ -135,4 +130,25 @@ func SemidefiniteFactor(w *dense.Workspace, a *dense.Matrix, tol float64) *dense
 		left[pivot] = 0
 	}
 	return w.View(factor, 0, 0, rank, n)
+}
+
+// nextPivot returns the largest of what is left of the diagonal of A, or −1 if all is used up to within tol. It passes over
+// an element that is far more used up than another, since in large units that may be the largest and yet mostly rounding.
+func nextPivot(a *dense.Matrix, left []float64, tol float64) int {
+	// A pivot with this share of the freshest one's magnifies rounding a hundredfold at most.
+	const freshEnough = 0.01
+	freshest := 0.0
+	for j, v := range left {
+		if v > 0 {
+			freshest = max(freshest, v/a.At(j, j))
+		}
+	}
+	leastShare := max(tol, freshEnough*freshest)
+	pivot, largest := -1, 0.0
+	for j, v := range left {
+		if v > largest && v > leastShare*a.At(j, j) {
+			pivot, largest = j, v
+		}
+	}
+	return pivot
 }
