@@ -52,7 +52,7 @@ func (a *law) exactLaw(delay int) *law {
 	if smooth != nil && (!best.exact || best.crowding(1).Fails() && smooth.scale.absolute < best.scale.absolute) {
 		return smooth
 	}
-	if !best.exact || best.depth() > 0 && best.leavesMemory() || best.onlyTraces(least) {
+	if !best.exact || best.depth() > 0 && best.memory().explainsMost() || best.onlyTraces(least) {
 		return nil
 	}
 	return best

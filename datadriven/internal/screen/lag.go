@@ -49,19 +49,24 @@ func (a *law) proposeDelay() (best int) {
 	return best
 }
 
-// leavesMemory reports whether the past explains most of what the law leaves. Rounding
-// is never that predictable, but the trace of an observer in a law that imitates it is.
-func (a *law) leavesMemory() bool {
-	const mostly = 0.8
-	share, _ := a.memory()
-	return share > mostly
+// A memory is the share of a law's squared residuals that the older past explains, and its test against chance. It is zero where the log cannot show one.
+type memory struct {
+	share float64
+	test  finding.Test
 }
 
-// memory returns the share of the law's squared residuals that two more rows of the past explain, with two that its delay passes over, and its test against chance.
-func (a *law) memory() (share float64, test finding.Test) {
+// explainsMost reports whether that is most of what the law leaves. Rounding
+// is never that predictable, but the trace of an observer in a law that imitates it is.
+func (m memory) explainsMost() bool {
+	const mostly = 0.8
+	return m.share > mostly
+}
+
+// memory returns that of two more rows of the past, with two that the law's delay passes over.
+func (a *law) memory() memory {
 	const further = 2
 	if a.atMachineLevel() {
-		return 0, test
+		return memory{}
 	}
 	w, depth, d := &a.w, a.depth()+further, a.Variables()
 	later := min(max(a.delay, 0), further)
@@ -78,11 +83,11 @@ func (a *law) memory() (share float64, test finding.Test) {
 		a.fill(row[extra:], i)
 	})
 	if len(rows) < rowsPerColumn*x.Cols {
-		return 0, test
+		return memory{}
 	}
 	left := leftOver(w, columns(x, 0, x.Cols-1), columns(x, x.Cols-1, 1)).SquareSum()
-	share = max(0, 1-left/regress.Square(dense.Norm(a.residuals(rows))))
-	return share, finding.Test{Statistic: -float64(len(rows)-x.Cols) * math.Log1p(-share), Threshold: finding.ChiSquare(extra+a.width()-1, 1)}
+	share := max(0, 1-left/regress.Square(dense.Norm(a.residuals(rows))))
+	return memory{share, finding.Test{Statistic: -float64(len(rows)-x.Cols) * math.Log1p(-share), Threshold: finding.ChiSquare(extra+a.width()-1, 1)}}
 }
 
 // latencyShare returns the part of a step by which the law's state is late, and the size of its term in the
@@ -142,13 +147,14 @@ func (a *law) describeLag() finding.List {
 	if a.smoothing {
 		lags = append(lags, fmt.Sprintf("a filter whose pole is %.3g", a.own()[0]))
 	}
-	switch {
-	case lags == nil:
+	if lags == nil {
 		return nil
-	case !a.isPlausibleLag() || a.leavesMemory():
+	}
+	switch left := a.memory(); {
+	case !a.isPlausibleLag() || left.explainsMost():
 		return finding.List{{Kind: finding.Memory, Test: a.evidence, Action: finding.Doubted,
 			Text: a.name() + " depends on earlier samples as no delay or smoothing would: suspect a state that is not logged, such as a rate d(X), or a filter or an observer in the controller, which -outputs fits"}}
-	case a.mayBeObserver():
+	case a.mayBeObserver(left):
 		return finding.List{{Kind: finding.Memory, Test: a.evidence, Action: finding.Doubted,
 			Text: fmt.Sprintf("%s follows the state with %s, or else through a fast observer, whose gains would differ. "+
 				"The result is for the lag. If the controller has an observer or a predictor, use -outputs", a.name(), strings.Join(lags, " and "))}}

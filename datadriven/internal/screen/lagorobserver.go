@@ -16,23 +16,23 @@ import (
 // It is told from a lag by the term in uₖ₋₁, and by further terms in the older past. Beside a filter, which has such a term too, a Φ₁ that is no multiple of Φ₀ gives it away.
 
 // mayBeObserver reports whether a law with a lag has terms that only an observer would give it, or the log cannot show that it lacks them.
-func (a *law) mayBeObserver() bool {
+func (a *law) mayBeObserver(left memory) bool {
 	// A filter's pole is not negative by more than this, for what a fit to rounded or noisy rows leaves.
 	const leastPole = -gainMatters / 2
 	switch {
 	case a.sensorNoise: // which takes up the further terms of a predictor
 		return a.delay == 1
-	case a.leavesSomeMemory():
+	case a.leavesSomeMemory(left):
 		return true
 	case a.smoothing: // whose own term hides a predictor's, unless the law is exact
 		return a.own()[0] < leastPole || a.wholeDelay() == 1 && !a.exact || a.latency && a.isUnevenlyLate()
 	}
-	return a.delay <= 1 && !a.lacksPrediction() && !a.lacksTail()
+	return a.delay <= 1 && !a.lacksPrediction() && !a.lacksTail(left.test)
 }
 
 // lacksTail reports whether the log rules out an observer by its older terms. One with Φ₁ = ρΦ₀, as a latency has,
 // goes on with Φ₂ = ρΦ₁, and so would leave a memory with about ρ² times the evidence that Φ₁ has.
-func (a *law) lacksTail() bool {
+func (a *law) lacksTail(ofMemory finding.Test) bool {
 	// The evidence must be this many times what the test for a memory needs, since it is only foreseen.
 	const ample = 4
 	// A later share could be a predictor's, which has no Φ₀ to judge by.
@@ -45,14 +45,12 @@ func (a *law) lacksTail() bool {
 		return false
 	}
 	ratio := min(1, share/(1-share))
-	_, test := a.memory()
-	return test.Threshold > 0 && !test.Fails() && ratio*ratio*a.evidence.Statistic > ample*test.Threshold
+	return ofMemory.Threshold > 0 && !ofMemory.Fails() && ratio*ratio*a.evidence.Statistic > ample*ofMemory.Threshold
 }
 
 // leavesSomeMemory reports whether the past explains more of the input than the law does, beyond chance and beyond rounding.
-func (a *law) leavesSomeMemory() bool {
-	share, test := a.memory()
-	return test.Fails() && math.Sqrt(share)*regress.RootMeanSquare(a.residuals(a.kept)) > finding.Negligible*a.inputSize()
+func (a *law) leavesSomeMemory(left memory) bool {
+	return left.test.Fails() && math.Sqrt(left.share)*regress.RootMeanSquare(a.residuals(a.kept)) > finding.Negligible*a.inputSize()
 }
 
 // isUnevenlyLate reports whether the term in the earlier state differs from a multiple of the gain, beyond chance and by enough to matter.

@@ -137,7 +137,7 @@ func (a *law) explainedBySensors(rival *law) bool {
 		return false
 	case share > 1+roughly:
 		// Noise cannot be more than all of r. An observer's estimate shows so much, and leaves memory in a rival with a lag.
-		return rival.depth() == 0 || rival.leavesMemory()
+		return rival.depth() == 0 || rival.memory().explainsMost()
 	case (rival.latency || rival.smoothing) && !e.balances() && e.fitsOneLatency():
 		return false
 	}
@@ -168,5 +168,5 @@ func (a *law) outdoesSensors() bool {
 	x := a.detrended(a.kept, a.width(), a.fill)
 	input := columns(x, x.Cols-1, 1)
 	alone := min(leftOver(w, columns(x, 0, size), input).Norm(), leftOver(w, columns(x, size, x.Cols-size-1), input).Norm())
-	return regress.Square(dense.Norm(a.residuals(a.kept))/alone) < clearly && !a.leavesMemory()
+	return regress.Square(dense.Norm(a.residuals(a.kept))/alone) < clearly && !a.memory().explainsMost()
 }
