@@ -36,10 +36,9 @@ func (c *cancellation) addTerms(f *factor) {
 func (c *cancellation) harmless(f *factor, weights *dense.Matrix) bool {
 	magnification := kernel.Cancellation(len(c.peaks), f.m, blockOf(weights), blockOf(&f.value), blockOf(&f.minusInverse), c.terms, c.peaks, c.diagonal)
 	later := c.later
-	if c.later = magnification; later*magnification <= mostInGain {
-		return magnification <= mostMagnification
-	}
-	return magnification <= mostMagnification && later*f.condition() <= mostInGain
+	c.later = magnification
+	gainHolds := later*magnification <= mostInGain || later*f.condition() <= mostInGain
+	return magnification <= mostMagnification && gainHolds
 }
 
 // condition returns that of Λ, whatever the units of the inputs.
