@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"github.com/stochlq/stochlq/internal/arg"
-	"github.com/stochlq/stochlq/internal/equation/lyapunov"
-	"github.com/stochlq/stochlq/internal/equation/plant"
+	"github.com/stochlq/stochlq/internal/equation/descriptor"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
 	"github.com/stochlq/stochlq/riccati/internal/algebraic"
 	"gonum.org/v1/gonum/mat"
 )
@@ -23,23 +23,16 @@ func Poles(p Problem, k mat.Matrix) ([]complex128, error) {
 	if l.Err != nil {
 		return nil, l.Err
 	}
-	loop, mass := plant.Feedback(w, s.problem.A, s.problem.B, gain), &s.problem.Mass
-	if err := mass.Factorize(w, mass.E); err != nil {
-		return nil, err
-	}
-	if mass.E != nil {
-		loop = mass.WideDynamics(w, loop).Hi
-	}
-	if !loop.Finite() {
+	// A high gain cancels much of the plant.
+	a := multifold.Arithmetic{W: w, Limbs: 2}
+	loop := a.From(s.problem.A)
+	a.AddProduct(loop, -1, a.From(s.problem.B), a.From(gain))
+	if !loop.Rounded().Finite() {
 		return nil, algebraic.ErrRange
 	}
-	form, err := lyapunov.BalancedForm(w, loop)
+	poles, err := descriptor.Modes(w, loop, s.problem.Mass.E, p.Discrete)
 	if err != nil {
 		return nil, err
-	}
-	poles := make([]complex128, n)
-	for i := range poles {
-		poles[i] = form.Eigenvalue(i)
 	}
 	slices.SortFunc(poles, func(a, b complex128) int { return cmp.Or(cmp.Compare(real(a), real(b)), cmp.Compare(imag(a), imag(b))) })
 	return poles, nil

@@ -1,8 +1,6 @@
 package descriptor
 
 import (
-	"math"
-
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	"github.com/stochlq/stochlq/internal/matrix/multifold"
@@ -47,6 +45,11 @@ func (l *Lyapunov) apply(a *multifold.Arithmetic, dst, x multifold.Matrix) {
 	for _, c := range l.Given.C {
 		a.AddCongruence(dst, a.From(c), x)
 	}
+	if l.growth != 0 {
+		added := a.Clone(a.Congruent(mass, x))
+		a.Scale(added, l.growth, 1)
+		a.Add(dst, 1, added)
+	}
 	a.Symmetrize(dst)
 }
 
@@ -83,21 +86,8 @@ func (l *Lyapunov) solveAsGiven(a *multifold.Arithmetic, q multifold.Matrix) mul
 
 // withRounding returns the equation with each element moved by a few times its rounding, up or down. The other sign moves each the other way.
 func (l *Lyapunov) withRounding(w *dense.Workspace, sign float64) Lyapunov {
-	const roundings = 8 // so that few of the scattered moves round to nothing
 	count := 0
-	moved := func(m *dense.Matrix) *dense.Matrix {
-		if m == nil {
-			return nil
-		}
-		m = w.Clone(m)
-		for i := range m.Rows {
-			for j, v := range m.Row(i) {
-				count++
-				m.Set(i, j, v+sign*roundings*dense.Eps*scattered(count)*v)
-			}
-		}
-		return m
-	}
+	moved := func(m *dense.Matrix) *dense.Matrix { return multifold.Jittered(w, m, sign, &count) }
 	rounded := Lyapunov{Given: lyapunov.Equation{A: moved(l.Given.A), C: w.List(len(l.Given.C)), Discrete: l.Given.Discrete}}
 	for _, c := range l.Given.C {
 		rounded.Given.C = append(rounded.Given.C, moved(c))
@@ -106,15 +96,12 @@ func (l *Lyapunov) withRounding(w *dense.Workspace, sign float64) Lyapunov {
 	return rounded
 }
 
-// scattered returns the numbers of a fixed sequence between −1 and 1 that has no pattern.
-func scattered(count int) float64 { return math.Sin(float64(count) * float64(count)) }
-
 // genericWeight returns a definite Q without a pattern, which reaches every mode of an operator.
 func genericWeight(a *multifold.Arithmetic, n int) multifold.Matrix {
 	root := a.Identity(n)
 	for i := range n {
 		for j := range i {
-			root.Rounded().Set(i, j, scattered(1+i*n+j))
+			root.Rounded().Set(i, j, multifold.Scattered(1+i*n+j))
 		}
 	}
 	return a.TProduct(root, root)
@@ -137,16 +124,18 @@ func (l *Lyapunov) IsExactlyStable(w *dense.Workspace) bool {
 		return false
 	}
 	defer w.Release(w.Mark())
-	a := multifold.Arithmetic{W: w, Limbs: ExactLimbs}
-	for _, sign := range [...]float64{1, -1} {
-		rounded := l.withRounding(w, sign)
-		x, ok := rounded.solveAndCorrect(&a, genericWeight(&a, l.Given.A.Rows))
-		if !ok {
-			return false
-		}
-		if negatives, invertible := a.Inertia(x, nil); negatives > 0 || !invertible {
-			return false
-		}
+	up, down := l.withRounding(w, 1), l.withRounding(w, -1)
+	return up.isStableIn(w, ExactLimbs) && down.isStableIn(w, ExactLimbs)
+}
+
+// isStableIn is that test for the data as they are, in so many limbs.
+func (l *Lyapunov) isStableIn(w *dense.Workspace, limbs int) bool {
+	defer w.Release(w.Mark())
+	a := multifold.Arithmetic{W: w, Limbs: limbs}
+	x, ok := l.solveAndCorrect(&a, genericWeight(&a, l.Given.A.Rows))
+	if !ok {
+		return false
 	}
-	return true
+	negatives, invertible := a.Inertia(x, nil)
+	return negatives == 0 && invertible
 }

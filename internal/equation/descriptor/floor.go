@@ -8,6 +8,7 @@ import (
 	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/equation/lyapunov"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
+	"github.com/stochlq/stochlq/internal/matrix/multifold"
 )
 
 // The reduced matrices and the residuals are rounded too, at ε² of the terms that make them up. Refinement
@@ -82,7 +83,7 @@ func (l *Lyapunov) roundingProbe(w *dense.Workspace, y, q *dense.Matrix) *dense.
 
 	for i := range probe.Rows {
 		for j := i; j < probe.Cols; j++ {
-			probe.Set(i, j, dense.Eps*scattered(1+i*probe.Cols+j)*probe.At(i, j))
+			probe.Set(i, j, dense.Eps*multifold.Scattered(1+i*probe.Cols+j)*probe.At(i, j))
 		}
 	}
 	probe.Mirror()

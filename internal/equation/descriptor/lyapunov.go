@@ -28,6 +28,8 @@ type Lyapunov struct {
 	rescuable, mayBeExact bool
 	// Exact says that Prepare or a solve has come to the second, so that the engine is of no use.
 	Exact bool
+	// growth adds growth·EᵀXE to L in several limbs, which takes from its margin without rounding A.
+	growth float64
 }
 
 // Reduce factorizes E, and sets Reduced.

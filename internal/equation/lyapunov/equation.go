@@ -9,6 +9,7 @@ package lyapunov
 
 import (
 	"math"
+	"slices"
 
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 )
@@ -123,6 +124,11 @@ func (eq *Equation) Transposed(w *dense.Workspace) Equation {
 		t.C = append(t.C, w.Transposed(c))
 	}
 	return t
+}
+
+// Noisy reports whether any C is other than zero.
+func (eq *Equation) Noisy() bool {
+	return slices.ContainsFunc(eq.C, func(c *dense.Matrix) bool { return c.AbsSum() != 0 })
 }
 
 // Shifted returns the equation whose margin of stability is that of eq less margin.

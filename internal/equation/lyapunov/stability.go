@@ -34,31 +34,13 @@ func (s *Solver) Stable(w *dense.Workspace, eq Equation) (bool, error) {
 // stableByStages reports whether the drift and the noise have several stages in common, and if so whether each is stable.
 func (s *Solver) stableByStages(w *dense.Workspace, eq Equation) (isCascade, isStable bool, err error) {
 	defer w.Release(w.Mark())
-	links := w.Abs(eq.A)
-	for _, c := range eq.C {
-		links.AddAbs(1, c)
-	}
-	order := w.CascadeOrder(links)
-	w.Renumber(links, order)
-	if links.StageEnd(0) == links.Rows {
+	stages := w.Stages(append(append(w.List(1+len(eq.C)), eq.A), eq.C...)...)
+	if !stages.Several() {
 		return false, false, nil
 	}
-	ordered := Equation{w.Clone(eq.A), w.ScaledList(1, eq.C), eq.Discrete}
-	w.Renumber(ordered.A, order)
-	for _, c := range ordered.C {
-		w.Renumber(c, order)
-	}
-
-	isStable = true
-	for first, end := 0, 0; first < links.Rows && isStable; first = end {
+	for isStable = true; isStable && stages.Next(); {
 		mark := w.Mark()
-		end = links.StageEnd(first)
-		size := end - first
-		stage := Equation{w.Clone(ordered.A.View(first, first, size, size)), w.List(len(eq.C)), eq.Discrete}
-		for _, c := range ordered.C {
-			stage.C = append(stage.C, w.Clone(c.View(first, first, size, size)))
-		}
-		isStable, err = s.stableAsWhole(w, stage)
+		isStable, err = s.stableAsWhole(w, Equation{stages.Cut(w, eq.A), stages.CutAll(w, eq.C), eq.Discrete})
 		w.Release(mark)
 	}
 	return true, isStable, err
@@ -73,7 +55,7 @@ func (s *Solver) stableAsWhole(w *dense.Workspace, eq Equation) (bool, error) {
 	if err == nil && s.found.stability != unstable {
 		isStable = s.provedStable()
 		if !isStable {
-			isStable, err = s.hasDefiniteSolution(w)
+			isStable, _, err = s.hasDefiniteSolution(w)
 		}
 	}
 	if errors.Is(err, stochlq.ErrSingular) {
@@ -82,17 +64,27 @@ func (s *Solver) stableAsWhole(w *dense.Workspace, eq Equation) (bool, error) {
 	return isStable, err
 }
 
-// hasDefiniteSolution applies that test to the balanced equation.
-func (s *Solver) hasDefiniteSolution(w *dense.Workspace) (bool, error) {
+// ClearlyUnstable reports whether eq fails the test of Stable by more than rounding could account for, as a well-conditioned
+// equation does just beyond its boundary. It takes the Kronecker route, and overwrites the factorization.
+func (s *Solver) ClearlyUnstable(w *dense.Workspace, eq Equation) bool {
+	if s.Factorize(w, eq, Kronecker) != nil {
+		return false
+	}
+	_, negative, _ := s.hasDefiniteSolution(w)
+	return negative
+}
+
+// hasDefiniteSolution applies that test to the balanced equation. It also reports whether the solution has a negative trace, which no rounding can explain.
+func (s *Solver) hasDefiniteSolution(w *dense.Workspace) (definite, negative bool, err error) {
 	defer w.Release(w.Mark())
 	n := s.eq.A.Rows
 	x, identity := w.Matrix(n, n), w.Identity(n)
 	// Any residual below 1 in norm leaves L(X) negative definite. Rounding counts toward it.
 	const slack = 0.25
 	tol := slack / math.Sqrt(float64(n))
-	err := s.approximate(w, x, identity, tol)
+	err = s.approximate(w, x, identity, tol)
 	if err == errGMRES && s.noiseGrows(w) {
-		return false, nil
+		return false, false, nil
 	}
 	if err != nil {
 		err = s.fallBack(w, err)
@@ -101,10 +93,12 @@ func (s *Solver) hasDefiniteSolution(w *dense.Workspace) (bool, error) {
 		}
 	}
 	if err != nil {
-		return false, err
+		return false, false, err
 	}
-	rounding := dense.Eps * x.Norm() * s.eq.Norm()
-	return rounding < slack && decomp.PositiveDefinite(w, x), nil
+	if rounding := dense.Eps * x.Norm() * s.eq.Norm(); !(rounding < slack) {
+		return false, false, nil
+	}
+	return decomp.PositiveDefinite(w, x), x.Trace() < 0, nil
 }
 
 // noiseGrows runs the power method on the positive map Y ↦ Σ CᵀXC, where X is
@@ -142,33 +136,26 @@ func (s *Solver) StableBy(w *dense.Workspace, eq Equation, margin float64) bool 
 	return isStable
 }
 
+// MarginTolerance is the relative width at which the bisection for a margin ends.
+const MarginTolerance = 1e-9
+
 // Margin returns the margin of mean-square stability of eq: the root mean square
 // of the state decays like exp(−margin·t), or like (1 − margin)ᵗ in discrete
 // time. It overwrites the factorization.
 //
 // Noise only lowers the margin of A. Bisection finds the shift that brings it to zero.
 func (s *Solver) Margin(w *dense.Workspace, eq Equation) (float64, error) {
-	const (
-		relativeTolerance = 1e-9
-		maxTrials         = 200
-	)
+	const maxTrials = 200
 	defer w.Release(w.Mark())
 	form, err := BalancedForm(w, eq.A)
 	if err != nil {
 		return 0, err
 	}
 	above := Margin(form, eq.Discrete)
-	reach := 0.0 // how far the noise would lower the margin of a normal A
-	for _, c := range eq.C {
-		reach += c.SquareSum()
-	}
-	if reach == 0 {
+	if !eq.Noisy() {
 		return above, nil
 	}
-	if eq.Discrete {
-		reach = math.Sqrt(reach)
-	}
-
+	reach := eq.noiseReach(w)
 	rounding := dense.Eps * (math.Abs(above) + reach)
 	below, bracketed := above-reach, false
 	for range maxTrials {
@@ -190,7 +177,7 @@ func (s *Solver) Margin(w *dense.Workspace, eq Equation) (float64, error) {
 			reach *= 4
 			above, below = trial, trial-reach
 		}
-		if bracketed && above-below <= max(relativeTolerance*math.Abs(below), rounding) {
+		if bracketed && above-below <= max(MarginTolerance*math.Abs(below), rounding) {
 			break
 		}
 	}
@@ -198,4 +185,23 @@ func (s *Solver) Margin(w *dense.Workspace, eq Equation) (float64, error) {
 		return 0, errGMRES
 	}
 	return (below + above) / 2, nil
+}
+
+// noiseReach returns how far the noise would lower the margin of a normal A, in the units that balance them together.
+func (eq *Equation) noiseReach(w *dense.Workspace) (reach float64) {
+	defer w.Release(w.Mark())
+	sizes, units := w.Abs(eq.A), w.Floats(eq.A.Rows)
+	for _, c := range eq.C {
+		sizes.AddAbs(1, c)
+	}
+	dense.Balance(sizes, units)
+	for _, c := range eq.C {
+		sizes.Copy(c)
+		sizes.ScaleRowsCols(w.Reciprocals(units), units)
+		reach += sizes.SquareSum()
+	}
+	if eq.Discrete {
+		return math.Sqrt(reach)
+	}
+	return reach
 }

@@ -125,3 +125,62 @@ func (a *Matrix) StageEnd(first int) int {
 	}
 	return end
 }
+
+// Stages walks over the stages that some square matrices have in common.
+type Stages struct {
+	links      *Matrix // in the order of the cascade
+	order      []int
+	first, end int
+}
+
+// Stages returns a walk that stands before the first stage. All matrices but the first may be nil.
+func (w *Workspace) Stages(matrices ...*Matrix) Stages {
+	links := w.Abs(matrices[0])
+	for _, m := range matrices[1:] {
+		if m != nil {
+			links.AddAbs(1, m)
+		}
+	}
+	order := w.CascadeOrder(links)
+	w.Renumber(links, order)
+	return Stages{links: links, order: order}
+}
+
+// Several reports whether there is more than one stage.
+func (s *Stages) Several() bool { return s.links.StageEnd(0) < s.links.Rows }
+
+// Next goes on to the next stage, and reports whether there is one.
+func (s *Stages) Next() bool {
+	if s.first = s.end; s.first == s.links.Rows {
+		return false
+	}
+	s.end = s.links.StageEnd(s.first)
+	return true
+}
+
+// Cut returns a copy of the rows and columns of a that belong to the present stage, or nil for nil.
+func (s *Stages) Cut(w *Workspace, a *Matrix) *Matrix {
+	size := s.end - s.first
+	switch {
+	case a == nil:
+		return nil
+	case s.order == nil:
+		return w.Clone(a.View(s.first, s.first, size, size))
+	}
+	block, states := w.Matrix(size, size), s.order[s.first:s.end]
+	for i, row := range states {
+		for j, col := range states {
+			block.Set(i, j, a.At(row, col))
+		}
+	}
+	return block
+}
+
+// CutAll is Cut for each matrix of a list.
+func (s *Stages) CutAll(w *Workspace, list []*Matrix) []*Matrix {
+	blocks := w.List(len(list))
+	for _, a := range list {
+		blocks = append(blocks, s.Cut(w, a))
+	}
+	return blocks
+}

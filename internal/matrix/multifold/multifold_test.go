@@ -8,6 +8,7 @@ import (
 	"github.com/stochlq/stochlq/internal/arg"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
 	o "github.com/stochlq/stochlq/internal/testkit/oracle"
+	"gonum.org/v1/gonum/mat"
 )
 
 func exact(m Matrix, i, j int) *big.Rat {
@@ -69,5 +70,29 @@ func TestInertia(t *testing.T) {
 		if negatives, regular := a.Inertia(m, nil); negatives != c.negatives || regular != c.regular {
 			t.Errorf("%+v: got %d, %v", c, negatives, regular)
 		}
+	}
+}
+
+// The third equation is 0.1 times the first plus 0.3 times the second, but for rounding. The second is in tiny units.
+func TestSolveGeneralTellsRoundingFromSmallness(t *testing.T) {
+	a := Arithmetic{W: new(dense.Workspace), Limbs: 2}
+	units := o.Diag(1, 1e-30, 1)
+	m := o.Mul(units, o.Rows(3, 1, 2, 3, 1, 0, 7, 0.1+0.3, 0.2, 0.3+2.1))
+	solve := func(b *mat.Dense) (particular, free Shadowed, unmet int) {
+		var system mat.Dense
+		system.Augment(m, b)
+		return a.SolveGeneral(a.WithShadow(arg.FromMatrix(&system)), 3, 1e-4)
+	}
+	b := o.Mul(m, o.Rows(3, 1, -1, 2))
+	particular, free, unmet := solve(b)
+	if unmet != -1 {
+		t.Fatal("a system with solutions is refused")
+	}
+	o.Near(t, "MX", o.Mul(o.InverseUnits(units), m, arg.Dense(nil, particular.Rounded(a.W))), o.Mul(o.InverseUnits(units), b), 1e-14)
+	direction := arg.Dense(nil, free.Rounded(a.W))
+	o.Near(t, "the free direction", o.Scale(1/direction.At(2, 0), direction), o.Rows(3, -7, 2, 1), 1e-14)
+
+	if _, _, unmet := solve(o.Rows(3, 0, 1, 0, 0, 0, 0.11)); unmet != 1 {
+		t.Errorf("column %d is unmet, want 1", unmet)
 	}
 }
