@@ -33,10 +33,10 @@ type Filter struct {
 	// step is (A, B), and state is the estimate followed by the last input.
 	step, h     *dense.Matrix
 	state, next []float64
-	// The roots are upper triangular matrices U whose UᵀU is W, V, and the covariance of the estimate's error.
+	// The roots are matrices U whose UᵀU is W, V, and the covariance of the estimate's error. Their rows fall in size.
 	// In a steady filter the last stays that before an update.
 	noiseRoot, sensorRoot, root *dense.Matrix
-	// gain is M, and steadyRoot the root of the innovation's covariance, of a steady filter with all its sensors.
+	// gain is M, and steadyRoot the upper triangular root of the innovation's covariance, of a steady filter with all its sensors.
 	gain, steadyRoot *dense.Matrix
 	// deviations are those of the innovation.
 	innovation, deviations []float64
@@ -64,7 +64,9 @@ func NewFilter(model Model) (*Filter, error) {
 	f.steady = true
 	arg.Copy(f.gain, steady.M)
 	f.setRoot(f.root, arg.FromMatrix(steady.P))
-	f.setRoot(f.steadyRoot, arg.FromMatrix(steady.Innovation))
+	innovationRoot := dense.New(f.p, f.p)
+	f.setRoot(innovationRoot, arg.FromMatrix(steady.Innovation))
+	decomp.Rotate(f.steadyRoot, innovationRoot)
 	f.findDeviations()
 	return f, nil
 }
@@ -96,8 +98,8 @@ func NewObserver(model Model, gain mat.Matrix) (*Filter, error) {
 	return f, nil
 }
 
-// NewVaryingFilter returns the filter that follows its covariance from that of a start. It carries a triangular root of it,
-// which each step updates by one QR factorization, so the covariance stays semidefinite however good a sensor is.
+// NewVaryingFilter returns the filter that follows its covariance from that of a start. It carries a root of it, which each step updates
+// by orthogonal transformations. So the covariance stays semidefinite however good a sensor is, and a start that is all but unknown costs no digits.
 func NewVaryingFilter(model Model, start stochlq.Distribution) (*Filter, error) {
 	f := new(Filter)
 	if err := f.load(&model); err != nil {
@@ -196,8 +198,9 @@ func errNoFilter() error {
 
 func (f *Filter) setRoot(root, covariance *dense.Matrix) {
 	defer f.w.Release(f.w.Mark())
+	factor := decomp.SemidefiniteFactor(&f.w, covariance, dense.Eps)
 	root.Zero()
-	decomp.Absorb(&f.w, root, decomp.SemidefiniteFactor(&f.w, covariance, dense.Eps))
+	root.View(0, 0, factor.Rows, factor.Cols).Copy(factor)
 }
 
 // Estimate returns the present estimate of the state. The slice is the filter's own, and holds until the next call that changes the estimate.

@@ -168,3 +168,27 @@ func TestObserverFollowsItsGain(t *testing.T) {
 	_, err := lqg.NewObserver(lqg.Model{A: o.Diag(2), H: o.Diag(1), V: o.Diag(1)}, o.Diag(1))
 	o.Fails(t, err, stochlq.ErrInput, "NewFilter")
 }
+
+// A sampled spring holds no velocity but zero, although rounding leaves its conditions regular. Lags in series hold anything, however large their gain.
+func TestRestTellsRoundingFromWeakness(t *testing.T) {
+	spring := motor()
+	spring.A, spring.Integral, spring.Tracked = o.Rows(2, 0, 1, -3.7, -0.3), nil, []int{1}
+	_, err := lqg.NewDesign(spring)
+	o.Fails(t, err, stochlq.ErrInfeasible, "holds sensor 1")
+
+	for _, n := range []int{8, 40} {
+		const leak, link = 0x1p-10, 0x1p-7
+		p := lqg.Problem{H: o.Eye(n), W: o.Eye(n), V: o.Eye(n), Tracked: []int{n - 1}}
+		a, want := o.Scale(1-leak, o.Eye(n)), make([]float64, n)
+		for i := range n {
+			want[i] = math.Pow(leak/link, float64(n-1-i))
+			if i > 0 {
+				a.Set(i, i-1, link)
+			}
+		}
+		p.A, p.B, p.Q, p.R, p.Discrete, p.Discount = a, o.Eye(n).Slice(0, n, 0, 1), o.Eye(n), o.Eye(1), true, 0.1
+		d := o.Must(lqg.NewDesign(p))
+		o.Near(t, "the states at rest", d.StateAtRest, column(want), 1e-15)
+		o.Near(t, "the input at rest", d.InputAtRest, o.Diag(leak*want[0]), 1e-15)
+	}
+}

@@ -69,30 +69,31 @@ func (f *Filter) findDeviations() {
 	}
 }
 
-// updateByRoots takes the sensors that were seen. With their columns of V's root and their rows of H, the QR factorization
+// updateByRoots takes the sensors that were seen. With the root of their part of V, and their rows of H, the rotations
 //
 //	( √V    0 )      ( √S   G  )
 //	( UHᵀ   U )  = Q ( 0    U⁺ )
 //
-// gives the root of the innovation's covariance S, the gain Gᵀ√S⁻ᵀ, and the new root U⁺.
+// give the root of the innovation's covariance S, the gain Gᵀ√S⁻ᵀ, and the new root U⁺.
 func (f *Filter) updateByRoots() {
 	w, n, count := &f.w, f.n, len(f.seen)
 	defer w.Release(f.fixed)
-	array, triangle := w.Zeros(f.p+n, count+n), w.Zeros(count+n, count+n)
-	image := w.Floats(n)
+	upper, lower := w.Zeros(count, count+n), w.Matrix(n, count+n)
+	noise, image := w.Matrix(f.p, count), w.Floats(n)
 	for j, sensor := range f.seen {
-		array.View(0, j, f.p, 1).Copy(f.sensorRoot.View(0, sensor, f.p, 1))
+		noise.View(0, j, f.p, 1).Copy(f.sensorRoot.View(0, sensor, f.p, 1))
 		dense.MulVec(image, f.root, f.h.Row(sensor))
-		array.View(f.p, j, n, 1).Copy(dense.Shape(image, n, 1))
+		lower.View(0, j, n, 1).Copy(dense.Shape(image, n, 1))
 	}
-	array.View(f.p, count, n, n).Copy(f.root)
-	decomp.Absorb(w, triangle, array)
+	lower.View(0, count, n, n).Copy(f.root)
+	decomp.Rotate(upper.View(0, 0, count, count), noise)
+	decomp.Rotate(upper, lower)
 
 	f.seenRoot = f.partial
-	f.partial.View(0, 0, count, count).Copy(triangle.View(0, 0, count, count))
-	dense.VecMul(f.state[:n], 1, f.whitened(), triangle.View(0, count, count, n), 1)
+	f.partial.View(0, 0, count, count).Copy(upper.View(0, 0, count, count))
+	dense.VecMul(f.state[:n], 1, f.whitened(), upper.View(0, count, count, n), 1)
 	if !f.steady {
-		f.root.Copy(triangle.View(count, count, n, n))
+		f.root.Copy(lower.View(0, count, n, n))
 	}
 }
 
@@ -142,14 +143,15 @@ func (f *Filter) Predict(u []float64) error {
 
 // predictRoot sets the root to that of APAᵀ + W, if that is finite, and reports whether it is.
 func (f *Filter) predictRoot() bool {
-	w := &f.w
+	w, n := &f.w, f.n
 	defer w.Release(f.fixed)
-	root := w.Clone(f.noiseRoot)
-	decomp.Absorb(w, root, w.Product(f.root, w.Transposed(f.step.View(0, 0, f.n, f.n))))
-	if !dense.Finite(root.SquareSum()) {
+	both := w.Matrix(2*n, n)
+	w.Mul(both.View(0, 0, n, n), 1, f.root, w.Transposed(f.step.View(0, 0, n, n)), 0)
+	both.View(n, 0, n, n).Copy(f.noiseRoot)
+	if !dense.Finite(both.SquareSum()) {
 		return false
 	}
-	f.root.Copy(root)
+	decomp.Compress(w, f.root, both)
 	return true
 }
 

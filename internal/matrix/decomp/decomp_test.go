@@ -60,3 +60,23 @@ func TestExponentialAndLogarithm(t *testing.T) {
 		t.Error("a negative eigenvalue has a logarithm")
 	}
 }
+
+// Beside a row of 10²⁰(1, 1, 0), what the small rows say of x₁ − x₂ and of x₃ is still there.
+func TestCompressAndRotateKeepSmallRows(t *testing.T) {
+	small := o.Normal(o.Rand(1), 4, 3, 1)
+	var tall mat.Dense
+	tall.Stack(small, o.Rows(1, 1e20, 1e20, 0))
+	across := o.Rows(3, 1, 0, -1, 0, 0, 1)
+	square := func(root mat.Matrix) *mat.Dense { return o.Mul(o.Mul(root, across).T(), o.Mul(root, across)) }
+	root := dense.New(3, 3)
+	decomp.Compress(new(dense.Workspace), root, arg.FromMatrix(&tall))
+	o.Near(t, "the small part", square(out(root.View(1, 0, 2, 3))), square(small), 1e-14)
+	o.Near(t, "the whole", o.Mul(out(root).T(), out(root)), o.Mul(tall.T(), &tall), 1e-15)
+
+	head, block := dense.New(2, 3), arg.FromMatrix(small)
+	decomp.Rotate(head, block)
+	o.Near(t, "the rotated square", o.Sum(o.Mul(out(head).T(), out(head)), o.Mul(out(block).T(), out(block))), o.Mul(small.T(), small), 1e-15)
+	if head.At(1, 0) != 0 || block.View(0, 0, 4, 2).AbsSum() != 0 {
+		t.Error("the leading columns are not cleared")
+	}
+}
