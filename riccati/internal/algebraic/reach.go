@@ -25,6 +25,8 @@ const (
 	negligibleCoupling = 1e-12
 	// Rounding scatters a mode of multiplicity five over about this share of the matrix.
 	clusterWidth = 1e-3
+	// A sum has cancelled if no more than this share of its terms is left.
+	survivingShare = 1e-9
 )
 
 // findHiddenPart looks only among the modes whose margin is between two shares of ‖F‖, and
@@ -79,7 +81,7 @@ func IsStabilizable(w *dense.Workspace, d *lq.Dynamics) bool {
 
 // unreachableMode returns an error for the least stable eigenvalue of A that is not stable and
 // that B does not reach, or nil if there is none. That holds to within rounding of A and B as a
-// whole. It is certain if it also holds to within the rounding of each element of B.
+// whole. It is certain if it also holds to within the rounding of each of their elements.
 func unreachableMode(w *dense.Workspace, d *lq.Dynamics) (refusal error, certain bool) {
 	defer w.Release(w.Mark())
 	// Units of its own keep the weights out of the test.
@@ -98,13 +100,12 @@ func unreachableMode(w *dense.Workspace, d *lq.Dynamics) (refusal error, certain
 	vectors := w.Product(part.form.Zt.View(0, 0, max(count, 1), part.basis.Rows), part.basis)
 	refusal = &stochlq.ModeError{Fault: stochlq.ErrNotStabilizable, Reason: "no input reaches the mode",
 		Modes: []complex128{mode}, States: statesIn(w, vectors)}
-	return refusal, cancels(w, vectors, b)
+	return refusal, cancels(w, vectors, b) && (spansModes(w, vectors, a) || !d.IsExactlyReachable(w))
 }
 
 // cancels reports whether VB is zero because its terms cancel or are absent, and not because they are small.
 // It destroys the unit vectors V.
 func cancels(w *dense.Workspace, vectors, b *dense.Matrix) bool {
-	const survivingShare = 1e-9
 	for i := range vectors.Rows {
 		for j, v := range vectors.Row(i) {
 			if math.Abs(v) < negligibleCoupling {
@@ -113,6 +114,24 @@ func cancels(w *dense.Workspace, vectors, b *dense.Matrix) bool {
 		}
 	}
 	return w.Product(vectors, b).Norm() <= survivingShare*w.Product(w.Abs(vectors), w.Abs(b)).Norm()
+}
+
+// spansModes reports whether VA − (VAVᵀ)V cancels in every element. A chain of weak couplings
+// has vectors for which that is small only in norm, since they fade along it.
+func spansModes(w *dense.Workspace, vectors, a *dense.Matrix) bool {
+	miss := w.Product(vectors, a)
+	motion := w.Product(miss, w.Transposed(vectors))
+	w.Mul(miss, -1, motion, vectors, 1)
+	terms := w.Product(w.Abs(vectors), w.Abs(a))
+	w.Mul(terms, 1, w.Abs(motion), w.Abs(vectors), 1)
+	for i := range miss.Rows {
+		for j, v := range miss.Row(i) {
+			if math.Abs(v) > survivingShare*terms.At(i, j) {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // statesIn returns the states that have a part in some orthonormal vectors, given as rows.

@@ -49,3 +49,23 @@ func TestHamiltonianKeepsTheGraphOfP(t *testing.T) {
 		o.Near(t, "H(I; P)", image, o.Mul(&graph, image.Slice(0, 4, 0, 4)), 1e-11)
 	}
 }
+
+func TestExactReach(t *testing.T) {
+	for name, c := range map[string]struct {
+		a, b *mat.Dense
+		want bool
+	}{
+		"a chain of faint links":    {o.Rows(3, 2, 0, 0, 1e-200, 2, 0, 0, 1e-200, 2), o.Rows(3, 1, 0, 0), true},
+		"that chain from its end":   {o.Rows(3, 2, 0, 0, 1e-200, 2, 0, 0, 1e-200, 2), o.Rows(3, 0, 1, 0), false},
+		"twins under one input":     {o.Diag(0.1, 0.1, 3), o.Rows(3, 1, -0.3, 1), false},
+		"twins under two":           {o.Diag(0.1, 0.1, 3), o.Rows(3, 1, 0, -0.3, 1, 1, 0), true},
+		"twins, a rounding apart":   {o.Diag(1, 1+0x1p-52), o.Rows(2, 1, 1), true},
+		"inputs that are multiples": {o.Eye(2), o.Rows(2, 1, 2, 3, 6), false},
+	} {
+		var d Dynamics
+		d.A, d.B = arg.FromMatrix(c.a), arg.FromMatrix(c.b)
+		if got := d.IsExactlyReachable(new(dense.Workspace)); got != c.want {
+			t.Errorf("%s: reachable is %t", name, got)
+		}
+	}
+}
