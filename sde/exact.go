@@ -97,21 +97,45 @@ func newMomentODE(md *model) *momentODE {
 	ode := &momentODE{model: md, loop: w.Transposed(md.closed(md.drift)), lift: w.Zeros(n, n+m+1)}
 	ode.lift.Shift(1)
 	ode.lift.View(0, n, n, m).Scale(-1, w.Transposed(md.k))
-	ode.rate = 2*ode.loop.Norm() + 2*w.Product(md.drift.View(0, n, n, m), md.kBar).Norm()
-	if md.meanDrift != nil {
-		ode.rate += 2*md.closed(md.meanDrift).Norm() + 2*w.Product(md.meanDrift.View(0, n, n, m), md.kBar).Norm()
-	}
-	if md.frequencies != nil {
-		ode.rate += 2 * md.Probe.Bandwidth
-	}
 	for _, g := range md.channels {
 		ode.noises = append(ode.noises, w.Transposed(g))
-		ode.rate += md.closed(g).SquareSum()
 	}
+	ode.rate = md.fastestRate()
 	if md.additive != nil {
 		ode.forcing = w.Product(md.additive, w.Transposed(md.additive))
 	}
 	return ode
+}
+
+// fastestRate bounds how fast a second moment changes, by norms in the units that balance the closed loop.
+func (md *model) fastestRate() (rate float64) {
+	w, n, m := &md.w, md.n, md.m
+	defer w.Release(w.Mark())
+	mean := cmp.Or(md.meanDrift, md.drift)
+	ownLoop, meanLoop := md.closed(md.drift), md.closed(mean)
+	w.Mul(meanLoop, -1, mean.View(0, n, n, m), md.kBar, 1)
+
+	sizes, units := w.Abs(ownLoop), w.Floats(n)
+	sizes.AddAbs(1, meanLoop)
+	for _, g := range md.channels {
+		sizes.AddAbs(1, md.closed(g))
+	}
+	// What takes longer than a step need not be balanced, as a chain of integrators would be without end.
+	sizes.Shift(1 / md.Dt)
+	dense.Balance(sizes, units)
+	balancedNorm := func(a *dense.Matrix) float64 {
+		a.ScaleRowsCols(w.Reciprocals(units), units)
+		return a.Norm()
+	}
+	rate = 2 * max(balancedNorm(ownLoop), balancedNorm(meanLoop))
+	for _, g := range md.channels {
+		size := balancedNorm(md.closed(g))
+		rate += size * size
+	}
+	if md.frequencies != nil {
+		rate += 2 * md.Probe.Bandwidth
+	}
+	return rate
 }
 
 func (ode *momentODE) split(y []float64) (mean []float64, cov, integral, meanIntegral *dense.Matrix) {
@@ -167,9 +191,9 @@ func (ode *momentODE) derivative(dst, y []float64, step int, t float64) {
 }
 
 // advance takes y from t to t+h by extrapolating Gragg's midpoint rule to order
-// 12, and halves the step where a caller's probe is too rough for that.
+// 14, and halves the step where a caller's probe is too rough for that.
 func (ode *momentODE) advance(y []float64, step int, t, h float64, depth int) {
-	const levels, maxDepth = 6, 10
+	const levels, maxDepth = 7, 10
 	w := &ode.w
 	defer w.Release(w.Mark())
 	table, slope, initial := w.Matrix(levels, len(y)), w.Floats(len(y)), w.Floats(len(y))
