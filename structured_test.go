@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -32,6 +33,8 @@ type solver struct {
 	solve  func(r o.Regulator) ([]mat.Matrix, error)
 	oracle func(r o.Regulator, got []mat.Matrix) []*mat.Dense
 }
+
+var solvers = slices.Concat(designSolvers, loopSolvers)
 
 // restore converts a matrix with the given sides from the states z of x = Tz.
 func restore(a mat.Matrix, sides string, t mat.Matrix) mat.Matrix {
@@ -100,6 +103,16 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"Game/wide":            {34, 233, 457},                                     // cheap inputs that do the same, and a small S
 		"ExpectedCost/narrow":  {496, 732},                                         // a high gain
 		"Plan/wide":            {22775},                                            // a gain that magnifies what the value has lost
+		"Poles/narrow":         {542, 578},                                         // slow poles in a stiff loop, and poles that nearly repeat
+		"Margin/wide":          {456, 936},                                         // a cascade behind a structured E
+		"NoisyMargin/narrow":   {63, 482},                                          // noise in graded units, and a double mode
+		"NoisyMargin/wide":     {290, 637, 1224},                                   // a repeated mode behind E
+		"Servo/narrow":         {23, 50},                                           // spare inputs of unlike cost, and a chain of integrators
+		"Servo/wide":           {0, 1120, 2256, 5760},                              // cheap inputs, and a filter's weak chain that only looks hidden
+		"VaryingFilter/narrow": {12, 31},                                           // a start that is all but unknown
+		"VaryingFilter/wide":   {137},                                              // with two sensors that are the same
+		"Exact/narrow":         {7},                                                // graded units
+		"Exact/wide":           {23},                                               // a covariance that decays
 		"Plan/narrow":          {38, 71},                                           // the cost and the path to a heavy target
 	}
 	for _, s := range solvers {

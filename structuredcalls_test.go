@@ -16,7 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// This file has the public calls that TestStructuredFamilies takes through its problems.
+// This file has the calls that design a loop, for TestStructuredFamilies.
 
 func regulatorProblem(r o.Regulator) riccati.Problem {
 	return riccati.Problem{System: r.System, Cost: r.Cost, E: r.E, Discount: r.Discount, Discrete: r.Discrete}
@@ -159,7 +159,7 @@ func dual(r o.Regulator) riccati.KalmanProblem {
 	return p
 }
 
-var solvers = []solver{
+var designSolvers = []solver{
 	{"Lyapunov", "X:pp", true, 1e-11, withoutNoise, solveLyapunov, lyapunovSolution},
 	{"NoisyLyapunov", "X:pp", true, 1e-11, withWeakNoise, solveLyapunov, lyapunovSolution},
 	// A triangular factor belongs to one order of the states, so it is its square that must not change.
@@ -318,14 +318,7 @@ var solvers = []solver{
 		func(r o.Regulator, got []mat.Matrix) []*mat.Dense {
 			return []*mat.Dense{r.ExpectedCost(stochlq.Policy{K: got[1], KBar: got[2]})}
 		}},
-	{"Plan", "P:pp K:up Feedforward:uu X:xu U:uu Cost:uu", false, 1e-10,
-		func(r *o.Regulator) {
-			withoutMass(r)
-			withoutMeanField(r)
-			if r.Discount = 0; !r.Discrete {
-				r.A, r.Discrete = o.Sum(massOf(r), o.Scale(0.25, r.A)), true
-			}
-		}, solvePlan,
+	{"Plan", "P:pp K:up Feedforward:uu X:xu U:uu Cost:uu", false, 1e-10, asDigital, solvePlan,
 		func(r o.Regulator, _ []mat.Matrix) []*mat.Dense { return r.Plan(planStages) }},
 	// The weights are one answer among many, and Recover refuses any whose gains miss the expert's. So it is those gains that must be right.
 	{"Recover", "P K S K̄", false, 1e-10,

@@ -204,7 +204,7 @@ func InverseUnits(t mat.Matrix) *mat.Dense {
 	return &inverse
 }
 
-// each returns r with f applied to each matrix that it has, and told which of A, B, Q, R and the cross weight N that is shaped like.
+// each returns r with f applied to each matrix that it has, and told which of A, B, K, Q, R and the cross weight N that is shaped like.
 func (r Regulator) each(f func(a mat.Matrix, kind rune) *mat.Dense) Regulator {
 	change := func(a mat.Matrix, kind rune) mat.Matrix {
 		if a == nil {
@@ -218,6 +218,7 @@ func (r Regulator) each(f func(a mat.Matrix, kind rune) *mat.Dense) Regulator {
 	changed.ABar, changed.BBar = change(r.ABar, 'A'), change(r.BBar, 'B')
 	changed.Cross, changed.Gamma = change(r.Cross, 'N'), change(r.Gamma, 'A')
 	changed.Start, changed.Goal = change(r.Start, 'B'), change(r.Goal, 'B')
+	changed.Gain, changed.Sensor = change(r.Gain, 'K'), change(r.Sensor, 'K')
 	changed.C, changed.D = nil, nil
 	for i, c := range r.C {
 		changed.C, changed.D = append(changed.C, change(c, 'A')), append(changed.D, change(r.D[i], 'B'))
@@ -234,6 +235,8 @@ func (r Regulator) InStates(t mat.Matrix) Regulator {
 			return Mul(inverse, a, t)
 		case 'B':
 			return Mul(inverse, a)
+		case 'K':
+			return Mul(a, t)
 		case 'Q':
 			return Mul(t.T(), a, t)
 		case 'N':

@@ -17,6 +17,8 @@ type Regulator struct {
 	Discrete    bool
 	// Gamma is that of a game. Start and Goal are columns, for the calls that follow a state.
 	Gamma, Start, Goal mat.Matrix
+	// Gain and Sensor are the K and the H of the calls that take a loop as given.
+	Gain, Sensor mat.Matrix
 }
 
 // bigRegulator is a Regulator without E or a discount. Its value is EᵀPE.
