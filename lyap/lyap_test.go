@@ -122,6 +122,7 @@ func TestSingularNamesThePair(t *testing.T) {
 
 // Rounding spreads a defective eigenvalue too far for the pair test; refinement must notice instead.
 func TestDefectiveSingular(t *testing.T) {
+	o.Long(t)
 	rng := o.Rand(5)
 	for i := range 200 {
 		n := 4 + i%5
@@ -183,6 +184,7 @@ func TestStableAndMargin(t *testing.T) {
 
 // With C = c·I, the noise shifts the operator by c², so the limit is known exactly.
 func TestNearTheMeanSquareLimit(t *testing.T) {
+	o.Long(t)
 	const n = 20
 	l := o.Stable(o.Rand(9), n, 0, false)
 	for _, gap := range []float64{1e-2, 1e-6, -1e-6} {

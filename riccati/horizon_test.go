@@ -91,6 +91,7 @@ func TestNoisyHorizonAgainstSampling(t *testing.T) {
 }
 
 func TestLongHorizonReachesTheSteadyState(t *testing.T) {
+	o.Long(t)
 	for _, n := range o.Sizes(2, 4, 9) {
 		for _, plain := range bothDomains(3, n, 2) {
 			for i, p := range []riccati.Problem{plain, withMass(plain, o.Mass(o.Rand(1), n, 5)), plain} {
@@ -135,6 +136,7 @@ func TestStiffHorizon(t *testing.T) {
 // Without Q, on a chain of integrators, P⁻¹ is Φ(−τ)T⁻¹Φ(−τ)ᵀ plus the Gramian of (−A, B)/r.
 // In a rotated basis, the gain is then the small difference of elements of P that are 10¹² times as large.
 func TestHeavyTerminalWeight(t *testing.T) {
+	o.Long(t)
 	const heavy = 1e12
 	turn, chain := o.Orthogonal(o.Rand(7), 3), o.Rows(3, 0, 1, 0, 0, 0, 1, 0, 0, 0)
 	back := o.Rows(3, 1, -1, 0.5, 0, 1, -1, 0, 0, 1)

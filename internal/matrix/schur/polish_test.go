@@ -26,6 +26,7 @@ func hidden(t *mat.Dense) *mat.Dense {
 }
 
 func TestPolishFindsRepeatedAndGradedModes(t *testing.T) {
+	o.Long(t)
 	for name, want := range map[string][]complex128{
 		"a defective mode":     slices.Repeat([]complex128{-3}, 9),
 		"the longest one":      slices.Repeat([]complex128{2}, schur.MaxPolishedOrder),
