@@ -1,12 +1,15 @@
 package fuzz
 
 import (
+	"cmp"
 	"math"
+	"math/cmplx"
 	"slices"
 	"testing"
 
 	"github.com/stochlq/stochlq"
 	o "github.com/stochlq/stochlq/internal/testkit/oracle"
+	"github.com/stochlq/stochlq/lyap"
 	"github.com/stochlq/stochlq/riccati"
 	"github.com/stochlq/stochlq/riccati/lqg"
 	"github.com/stochlq/stochlq/riccati/tvlqr"
@@ -147,6 +150,44 @@ func FuzzGame(f *testing.F) {
 		o.Near(t, "the gain", o.Mul(p.R, o.Sum(e.K, e.KBar)), o.Mul(p.B.T(), pi), 1e-8)
 		if slices.ContainsFunc(o.Eigenvalues(loop), func(pole complex128) bool { return real(pole) >= 0 }) {
 			t.Errorf("the mean has the poles %v", o.Eigenvalues(loop))
+		}
+	})
+}
+
+func FuzzWildLoop(f *testing.F) {
+	target(f, func(t *testing.T, s *source) {
+		n, m := 1+s.choose(4), 1+s.choose(2)
+		p := lqg.Problem{H: s.wild(m, n), W: o.Eye(n), V: o.Eye(m), Tracked: []int{0}}
+		p.A, p.B, p.Q, p.R, p.Discrete = s.wild(n, n), s.wild(n, m), o.Eye(n), o.Eye(m), true
+		if d, err := lqg.NewDesign(p); !excused(t, err, true) {
+			finite(t, d.K, d.StateAtRest, d.InputAtRest)
+		}
+		root := s.wild(n, n)
+		filter, err := lqg.NewVaryingFilter(lqg.Model{A: p.A, H: p.H, W: p.W, V: p.V}, stochlq.Distribution{Mean: make([]float64, n), Cov: o.Mul(root, root.T())})
+		if !excused(t, err, true) && !excused(t, cmp.Or(filter.Update(make([]float64, m)), filter.Predict(nil)), true) {
+			var covariance mat.SymDense
+			filter.CovarianceTo(&covariance)
+			finite(t, &covariance)
+		}
+
+		if p.Discrete = s.flip(); s.flip() {
+			p.E = s.wild(n, n)
+		}
+		poles, err := riccati.Poles(p.Problem, p.H)
+		if !excused(t, err, true) && len(poles) != n {
+			t.Errorf("there are %d poles of %d states", len(poles), n)
+		}
+		for _, pole := range poles {
+			if finite(t, o.Diag(real(pole)), o.Diag(imag(pole))); !slices.Contains(poles, cmplx.Conj(pole)) {
+				t.Errorf("the poles %v are not in pairs", poles)
+			}
+		}
+		plant := lyap.Equation{A: p.A, E: p.E, Discrete: p.Discrete}
+		if s.flip() {
+			plant.C = []mat.Matrix{s.wild(n, n)}
+		}
+		if margin, err := lyap.Margin(plant); !excused(t, err, true) {
+			finite(t, o.Diag(margin))
 		}
 	})
 }

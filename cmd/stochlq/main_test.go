@@ -127,9 +127,6 @@ func TestTwoProcessesMakeOneRun(t *testing.T) {
 	for _, first := range []string{"0", "500"} {
 		part := exec.Command(os.Args[0], append(strings.Fields(args), "-first", first, "-count", "500", "-save", filepath.Join(dir, first))...)
 		part.Env = append(os.Environ(), "STOCHLQ_TEST_COMMAND=1")
-		if emulator := os.Getenv("STOCHLQ_TEST_EMULATOR"); emulator != "" {
-			part.Path, part.Args = o.Must(exec.LookPath(emulator)), append([]string{emulator}, part.Args...)
-		}
 		o.OK(t, part.Start())
 		parts = append(parts, part)
 	}

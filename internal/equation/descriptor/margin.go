@@ -24,6 +24,9 @@ func (l *Lyapunov) Margin(w *dense.Workspace, engine *lyapunov.Solver) (float64,
 		least = min(least, margin)
 		w.Release(mark)
 	}
+	if !dense.Finite(least) {
+		return 0, errModeRange
+	}
 	return least, nil
 }
 
@@ -56,7 +59,8 @@ func (l *Lyapunov) marginOfStage(w *dense.Workspace, engine *lyapunov.Solver) (f
 
 // raiseMargin goes on from a margin that is known to hold, with the test of stability in several limbs. It steps up until that fails, and then bisects.
 func (l *Lyapunov) raiseMargin(w *dense.Workspace, below, step float64) (float64, error) {
-	const growth = 16
+	// Sixteen such steps span more digits than a margin has, and 32 halvings are enough for its tolerance.
+	const stride, maxStrides, maxHalvings = 16, 16, 32
 	limbs := l.Given.A.Rows + 3 // The test's condition is a power of the distance, as high as the mode repeats.
 	holds := func(margin float64) bool {
 		shifted := *l
@@ -67,12 +71,13 @@ func (l *Lyapunov) raiseMargin(w *dense.Workspace, below, step float64) (float64
 		return (margin < 1 || !l.Given.Discrete) && shifted.isStableIn(w, limbs)
 	}
 	tolerance := step
-	for ; holds(below + step); step *= growth {
+	for k := 0; k < maxStrides && holds(below+step); k++ {
 		below += step
+		step *= stride
 	}
-	for ; step > tolerance; step /= 2 {
-		if holds(below + step/2) {
-			below += step / 2
+	for k := 0; k < maxHalvings && step > tolerance; k++ {
+		if step /= 2; holds(below + step) {
+			below += step
 		}
 	}
 	return below, w.Err()

@@ -65,7 +65,10 @@ func modesOfStage(w *dense.Workspace, drift multifold.Matrix, mass *dense.Matrix
 	return polished, nil
 }
 
-var errUnsettled = fmt.Errorf("%w: precision ran out before the eigenvalues settled", stochlq.ErrNoConvergence)
+var (
+	errUnsettled = fmt.Errorf("%w: precision ran out before the eigenvalues settled", stochlq.ErrNoConvergence)
+	errModeRange = fmt.Errorf("%w: an eigenvalue is outside the range of float64", stochlq.ErrOverflow)
+)
 
 // roughModes returns those of the Schur form.
 func roughModes(w *dense.Workspace, drift, mass *dense.Matrix) ([]complex128, error) {
@@ -80,7 +83,9 @@ func roughModes(w *dense.Workspace, drift, mass *dense.Matrix) ([]complex128, er
 	}
 	modes := make([]complex128, drift.Rows)
 	for i := range modes {
-		modes[i] = form.Eigenvalue(i)
+		if modes[i] = form.Eigenvalue(i); !dense.Finite(cmplx.Abs(modes[i])) {
+			return nil, errModeRange
+		}
 	}
 	return modes, nil
 }

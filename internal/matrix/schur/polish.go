@@ -1,6 +1,7 @@
 package schur
 
 import (
+	"cmp"
 	"math"
 	"math/big"
 	"math/cmplx"
@@ -29,7 +30,11 @@ func Polish(w *dense.Workspace, terms []*dense.Matrix, rough []complex128) (mode
 		return nil, false
 	}
 	// A root at zero has no size of its own by which to settle.
-	least := dense.Eps * dense.Eps * terms[0].Norm()
+	largest := 0.0
+	for _, z := range rough {
+		largest = max(largest, cmplx.Abs(z))
+	}
+	least := dense.Eps * dense.Eps * cmp.Or(largest, terms[0].Norm())
 	modes, done := slices.Clone(rough), make([]bool, len(rough))
 	for i, z := range modes {
 		modes[i] += cmplx.Rect(offset*cmplx.Abs(z)+least, float64(1+i))
@@ -39,10 +44,10 @@ func Polish(w *dense.Workspace, terms []*dense.Matrix, rough []complex128) (mode
 			if done[i] {
 				continue
 			}
-			step := aberthStep(polynomial, modes, i)
-			if cmplx.IsNaN(step) || cmplx.IsInf(step) {
+			if !dense.Finite(cmplx.Abs(z)) {
 				return nil, false
 			}
+			step := aberthStep(polynomial, modes, i)
 			modes[i], done[i] = z-step, cmplx.Abs(step) <= 4*dense.Eps*max(cmplx.Abs(z), least)
 		}
 	}

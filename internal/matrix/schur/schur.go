@@ -5,6 +5,7 @@ package schur
 import (
 	"fmt"
 	"math"
+	"math/cmplx"
 
 	"github.com/stochlq/stochlq"
 	"github.com/stochlq/stochlq/internal/matrix/dense"
@@ -81,7 +82,7 @@ func (f Form) Eigenvalue(i int) complex128 {
 	case blockSize(t, i) == 2:
 		return complex(t.At(i, i), math.Sqrt(math.Abs(t.At(i, i+1)))*math.Sqrt(math.Abs(t.At(i+1, i))))
 	case blockEnding(t, i) == 2:
-		return complex(t.At(i, i), -imag(f.Eigenvalue(i-1)))
+		return cmplx.Conj(f.Eigenvalue(i - 1))
 	}
 	return complex(t.At(i, i), 0)
 }
