@@ -95,7 +95,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"Kalman/narrow":        {2162, 4506, 21707},                                // two sensors that are the same, or far apart in size, or behind E
 		"Horizon/narrow":       {229, 569, 589, 607, 656, 1085, 6538, 6698, 21315}, // heavy terminal weights, and a small K̄
 		"Horizon/wide":         {327, 563},                                         // a heavy weight on a combination
-		"NoisyHorizon/narrow":  {847},                                              // a heavy terminal weight behind E
+		"NoisyHorizon/narrow":  {847, 70074},                                       // a heavy weight behind E, at the end and on the way
 		"NoisyHorizon/wide":    {94},                                               // one that leaves a stiff plant
 		"Sample/narrow":        {43, 2698, 8494},                                   // a weak coupling, and a long step behind E
 		"NoisySample/narrow":   {50006},                                            // a pivot that only its units make large

@@ -67,9 +67,13 @@ func (s *implicit) resume(solver *Solver, d recursion.Direction, from progress, 
 	eq, field, mass := &s.problem.Equation, &s.problem.Field, &s.problem.Mass
 	s.attainable = min(mostStiffError, max(stiffRounding*balancedNorm(w, eq.A)*given.Length, leastStepError/stepShare))
 
+	// Removing E has rounded a heavy Q in the directions that it leaves light, for both sweeps alike.
+	rounding := recursion.NewArithmetic(w, 1, eq.A.Rows, d)
+	if mass.ChangesStates() {
+		rounding.Perturb(multifold.Matrix{eq.Q})
+	}
 	s.basis, s.eq = chooseBasis(w, eq, mass.EnterWeight(w, terminals[Own]))
 	s.field = lq.MeanWeight{Q: w.Congruent(s.basis.v, field.Q), R: field.R, Cross: s.basis.enterCross(w, field.Cross)}
-	rounding := recursion.NewArithmetic(w, 1, eq.A.Rows, d)
 	for _, terminal := range terminals[:solver.table.Parts] {
 		at := eq.NewPoint(w)
 		// Entering rounds a heavy weight in the directions that it leaves free. In the new basis, a nudge might not outweigh that.
