@@ -113,6 +113,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"VaryingFilter/wide":   {137},                                              // with two sensors that are the same
 		"Exact/narrow":         {7},                                                // graded units
 		"Exact/wide":           {23},                                               // a covariance that decays
+		"Recover/wide":         {70198},                                            // an indefinite P that has cancelled in its largest units
 		"Plan/narrow":          {38, 71},                                           // the cost and the path to a heavy target
 	}
 	for _, s := range solvers {

@@ -64,6 +64,20 @@ func (s *Solver) refine(a *Answer, eq *lq.Equation, limits certificate.NewtonLim
 	}
 }
 
+// refineIfAble refines an answer that has been accepted, and leaves it as it is if that fails.
+func (s *Solver) refineIfAble(a *Answer, eq *lq.Equation) {
+	defer s.w.Release(s.w.Mark())
+	trial := Answer{Point: eq.NewPoint(s.w)}
+	trial.P.Copy(a.P)
+	if s.refine(&trial, eq, certificate.Near()) != solved {
+		return
+	}
+	a.P.Copy(trial.P)
+	a.K.Copy(trial.K)
+	a.Lambda.Copy(trial.Lambda)
+	a.Residual, a.ErrorEstimate, a.refined = trial.Residual, trial.ErrorEstimate, true
+}
+
 // settleGain makes K accurate where the mere rounding of P would spoil it, and reports whether it could.
 // One more Newton step then gives what P lacks, and that corrects K.
 func (s *Solver) settleGain(a *Answer, eq *lq.Equation, e *lq.Evaluation) bool {

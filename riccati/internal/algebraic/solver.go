@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/stochlq/stochlq/internal/equation/certificate"
 	"github.com/stochlq/stochlq/internal/equation/descriptor"
 	"github.com/stochlq/stochlq/internal/matrix/schur"
 	"github.com/stochlq/stochlq/riccati/internal/anderson"
@@ -160,6 +161,9 @@ func (s *Solver) solve(dst *Answer, eq *lq.Equation, guess *dense.Matrix) error 
 	}
 	if err := s.runAttempts(dst); err != nil {
 		return units.explain(err)
+	}
+	if !dst.refined && !certificate.Accepts(dst.ErrorEstimate*units.enlargement(w, dst.P)) {
+		s.refineIfAble(dst, &s.search.eq)
 	}
 	// Cheap inputs that do the same thing can leave a definite Λ singular once it is rounded.
 	dst.Minimizer = decomp.PositiveDefinite(w, dst.Lambda) || s.search.hasDefiniteLambda(w)

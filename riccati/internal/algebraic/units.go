@@ -200,6 +200,27 @@ func (u units) enter(p *dense.Matrix) {
 	}
 }
 
+// enlargement returns the factor by which the relative error of a P with a negative element on its diagonal can grow in the caller's units.
+// The certificate measures a state of such a P against its whole row, and those units may make much of a row whose elements have cancelled.
+func (u units) enlargement(w *dense.Workspace, p *dense.Matrix) float64 {
+	indefinite := false
+	for i := range u.state {
+		indefinite = indefinite || p.At(i, i) < 0
+	}
+	if !indefinite {
+		return 1
+	}
+	defer w.Release(w.Mark())
+	inverse, callers := w.Reciprocals(u.state), w.Clone(p)
+	callers.ScaleApart(inverse, inverse)
+	largest := 0.0
+	for i, factor := range inverse {
+		typical := dense.Norm(p.Row(i)) / math.Sqrt(float64(p.Rows))
+		largest = max(largest, factor*typical*factor)
+	}
+	return dense.Ratio(largest, callers.Norm())
+}
+
 // leave converts an answer back to the caller's units.
 func (u units) leave(w *dense.Workspace, a *Answer) error {
 	if u.state == nil {
