@@ -113,7 +113,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"VaryingFilter/wide":   {137},                                              // with two sensors that are the same
 		"Exact/narrow":         {7},                                                // graded units
 		"Exact/wide":           {23},                                               // a covariance that decays
-		"Recover/wide":         {70198},                                            // an indefinite P that has cancelled in its largest units
+		"Recover/wide":         {70198, 71755},                                     // an indefinite P that has cancelled in its largest units, and inputs that are both alike and unlike
 		"Plan/narrow":          {38, 71},                                           // the cost and the path to a heavy target
 	}
 	for _, s := range solvers {
@@ -125,6 +125,12 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 			}
 		}
 	}
+}
+
+// The cost of this mean's scatter is a sum over a P of 10²⁰, whose rounding is indefinite. That must not pass for a cost without a minimum.
+func TestConvexMeanIsNeverWithoutASolution(t *testing.T) {
+	o.Long(t)
+	solvers[slices.IndexFunc(solvers, func(s solver) bool { return s.name == "Recover" })].try(t, o.Wide, 74068)
 }
 
 // try checks one case, and reports whether it is refused as beyond the precision.

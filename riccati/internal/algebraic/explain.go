@@ -91,6 +91,13 @@ func IsConvex(w *dense.Workspace, eq *lq.Equation) bool {
 	return IsSemidefinite(w, lq.JointWeight(w, eq.Q, eq.R, eq.Cross, eq.R.Rows))
 }
 
+// IsMeanConvex reports whether the running cost of the mean is too, without what its scatter adds.
+func IsMeanConvex(w *dense.Workspace, eq *lq.Equation, field *lq.MeanWeight) bool {
+	defer w.Release(w.Mark())
+	total := eq.MeanTotal(w, w.Zeros(eq.A.Rows, eq.A.Rows), field)
+	return IsConvex(w, &total)
+}
+
 // IsSemidefinite reports whether a weight is, but for its rounding.
 func IsSemidefinite(w *dense.Workspace, weight *dense.Matrix) bool {
 	defer w.Release(w.Mark())

@@ -57,7 +57,7 @@ func (s *Solver) magnification(eq *lq.Equation) float64 {
 		for j := range eq.R.Rows {
 			disparity.Add(eq.R.At(j, j), s.Own.Lambda.At(j, j))
 		}
-		most = max(most, disparity.Magnification())
+		most = max(most, disparity.Magnification(most))
 	}
 	// A continuous gain is linear in P, so E costs it only what cancels in BᵀP.
 	if mass := &s.problem.Mass; eq.Discrete || s.Mean.P != nil {

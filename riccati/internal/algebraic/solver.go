@@ -7,6 +7,7 @@ package algebraic
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 
@@ -138,7 +139,11 @@ func (s *Solver) solveMean(eq *lq.Equation, guess *dense.Matrix) error {
 		return err
 	}
 	total := eq.MeanTotal(s.w, s.Own.P, &s.problem.Field)
-	if err := s.solve(&s.Mean, &total, nil); err != nil {
+	err = s.solve(&s.Mean, &total, nil)
+	if errors.Is(err, stochlq.ErrNoSolution) && IsConvex(s.w, eq) && IsMeanConvex(s.w, eq, &s.problem.Field) {
+		return errPrecision // The scatter's cost is a sum over the rounded P, which alone has made it indefinite.
+	}
+	if err != nil {
 		return err
 	}
 	s.Mean.P.Add(-1, s.Own.P)

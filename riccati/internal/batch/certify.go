@@ -173,17 +173,19 @@ func (r *Riccati) Certify(w *dense.Workspace, lane int) (backwardError, bound fl
 	}
 	// K loses the digits of Λ's condition number, which the residual would not show.
 	const harmlessCondition = certificate.Tolerance / 10 / dense.Eps
+	condition := 0.0
 	for i := range r.R.Rows {
-		if condition := (r.Lambda.at(i, i)[lane] + r.R.at(i, i)[lane]) * r.inverseWeight.at(i, i)[lane]; !(condition <= harmlessCondition) {
-			return 0, certificate.Unbounded()
-		}
+		condition = max(condition, (r.Lambda.at(i, i)[lane]+r.R.at(i, i)[lane])*r.inverseWeight.at(i, i)[lane])
+	}
+	if !(condition <= harmlessCondition) {
+		return 0, certificate.Unbounded()
 	}
 	if r.R.Rows > 1 && (r.Discrete || r.Channels > 0) {
 		var disparity lq.Disparity
 		for i := range r.R.Rows {
 			disparity.Add(r.R.at(i, i)[lane], r.Lambda.at(i, i)[lane])
 		}
-		if !(disparity.Magnification() <= harmlessCondition) {
+		if !(disparity.Magnification(condition) <= harmlessCondition) {
 			return 0, certificate.Unbounded()
 		}
 	}

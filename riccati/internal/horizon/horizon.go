@@ -46,9 +46,9 @@ func (p *Problem) convex(w *dense.Workspace) bool {
 	if p.TerminalGamma == nil {
 		return true
 	}
-	total, terminal := p.MeanTotal(w, w.Zeros(p.A.Rows, p.A.Rows), &p.Field), w.Clone(p.Terminal)
+	terminal := w.Clone(p.Terminal)
 	terminal.Add(-1, p.TerminalGamma)
-	return algebraic.IsConvex(w, &total) && algebraic.IsSemidefinite(w, terminal)
+	return algebraic.IsMeanConvex(w, &p.Equation, &p.Field) && algebraic.IsSemidefinite(w, terminal)
 }
 
 // Settings control a Solver.

@@ -90,10 +90,10 @@ func (d *Disparity) Add(r, lambda float64) {
 	}
 }
 
-// Magnification is that of the few roundings that P has at the least.
-func (d *Disparity) Magnification() float64 {
+// Magnification is that of the few roundings that P has at the least, or of as many as the condition of Λ makes of one.
+func (d *Disparity) Magnification(condition float64) float64 {
 	const roundings = 4
-	return roundings * math.Sqrt(dense.Ratio(d.most, d.least))
+	return max(roundings, condition) * math.Sqrt(dense.Ratio(d.most, d.least))
 }
 
 // Regular reports whether a weight of this condition counts as invertible:
