@@ -2,6 +2,7 @@ package datadriven_test
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -308,5 +309,22 @@ func TestFastObserverDoesNotPassForALag(t *testing.T) {
 		if warnings := o.Must(datadriven.Gains(screened(e.Run(rng)))).Warnings(); !mentions(warnings, "-outputs") {
 			t.Errorf("with %s, got %q", name, warnings)
 		}
+	}
+}
+
+// The slowest poles of these two observers lie about 1.3 and 0.5 standard errors inside the unit circle.
+func TestUnsurePoleIsDoubtedOnlyAtTheBoundary(t *testing.T) {
+	o.Long(t)
+	learn := func(seed uint64, dither float64) (recording.Observed, *datadriven.Result) {
+		rng := o.Rand(seed)
+		e := recording.RandomObserved(rng, 4, 1, 2)
+		e.Dither = dither
+		return e, fromOutputs(e, e.Run(rng))
+	}
+	if e, r := learn(30122, 0.4); r.Verdict != datadriven.Sound || o.Coverage(e.K, r.K, r.KRadius) < 1 {
+		t.Errorf("K is off by %.2g, and %v: %v", o.Distance(r.K, e.K), r.Verdict, r.Warnings)
+	}
+	if _, r := learn(30586, 0.4); r.Verdict == datadriven.Sound || !strings.Contains(fmt.Sprint(r.Warnings), "slowest pole") {
+		t.Errorf("a pole that may be unstable is %v: %v", r.Verdict, r.Warnings)
 	}
 }

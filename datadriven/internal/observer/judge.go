@@ -38,8 +38,8 @@ func (e *Estimator) judgeUnsteady(gainError float64) (list finding.List) {
 	const (
 		// Where the starts had to settle, a fit that is less sure than this can slide far along its valley on what is left of their bias.
 		mostWithStarts = 0.05
-		// A pole within two errors of the unit circle may be one that only follows the slow part of the noise.
-		mostPoleError = 0.5
+		// A pole within one error of the unit circle may be one that only follows the slow part of the noise. Farther in, the profile's intervals cover.
+		mostPoleError = 1
 	)
 	f := e.fitter
 	test := startsTest(e.lin)
