@@ -106,7 +106,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"Poles/narrow":         {542, 578},                                         // slow poles in a stiff loop, and poles that nearly repeat
 		"Margin/wide":          {456, 936},                                         // a cascade behind a structured E
 		"NoisyMargin/narrow":   {63, 482},                                          // noise in graded units, and a double mode
-		"NoisyMargin/wide":     {290, 637, 1224},                                   // a repeated mode behind E
+		"NoisyMargin/wide":     {290, 637, 1224, 90344},                            // a repeated mode behind E
 		"Servo/narrow":         {23, 50},                                           // spare inputs of unlike cost, and a chain of integrators
 		"Servo/wide":           {0, 1120, 2256, 5760},                              // cheap inputs, and a filter's weak chain that only looks hidden
 		"VaryingFilter/narrow": {12, 31},                                           // a start that is all but unknown
@@ -114,6 +114,7 @@ func TestStructuredCasesThatAreHard(t *testing.T) {
 		"Exact/narrow":         {7},                                                // graded units
 		"Exact/wide":           {23},                                               // a covariance that decays
 		"Recover/wide":         {70198, 71755},                                     // an indefinite P that has cancelled in its largest units, and inputs that are both alike and unlike
+		"ExpectedCost/wide":    {90628, 90928},                                     // a loop that float64 cannot show to be stable
 		"Plan/narrow":          {38, 71},                                           // the cost and the path to a heavy target
 	}
 	for _, s := range solvers {

@@ -104,9 +104,13 @@ func solveServo(r o.Regulator) ([]mat.Matrix, error) {
 	return []mat.Matrix{d.StateAtRest, d.InputAtRest}, nil
 }
 
-// asRunningFilter leaves a start whose variance is within the stated limit of 10²⁴ times the sensors'.
+// asRunningFilter leaves a variance that is within the stated limit of 10²⁴ times the sensors'.
 func asRunningFilter(r *o.Regulator) {
 	const mostRatio = 1e24
+	// A long step of a stiff plant would take it far beyond that at once.
+	if !r.Discrete && r.E != nil && mat.Equal(r.E, o.Diag(o.Diagonal(r.E)...)) {
+		r.E = nil
+	}
 	withoutNoise(r)
 	asDigital(r)
 	r.Cross = nil

@@ -128,9 +128,9 @@ func costToGo(a *multifold.Arithmetic, stage *recursion.Stage, k multifold.Matri
 		return fmt.Errorf("%w in the closed loop of %s", stochlq.ErrOverflow, gain)
 	}
 	stable, err := cmp.Or(linear, new(lyapunov.Solver)).Stable(a.W, loop)
-	switch exact := (descriptor.Lyapunov{Given: loop}); {
+	switch exact := (descriptor.Lyapunov{Given: loop, Reduced: loop}); {
 	case stable:
-	case len(loop.C) > 0 && exact.IsExactlyStable(a.W): // though its value is too large for float64 to show that
+	case exact.IsStableAfterAll(a.W): // though its value is too large for float64 to show that
 		if linear != nil {
 			return errSensitiveCost
 		}

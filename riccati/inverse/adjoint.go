@@ -61,7 +61,7 @@ func factorize(w *dense.Workspace, s *lyapunov.Solver, loop lyapunov.Equation, g
 	if stable {
 		return err
 	}
-	if exact := (descriptor.Lyapunov{Given: loop}); len(loop.C) > 0 && exact.IsExactlyStable(w) {
+	if exact := (descriptor.Lyapunov{Given: loop, Reduced: loop}); exact.IsStableAfterAll(w) {
 		return errIllConditioned
 	}
 	return cmp.Or(err, fmt.Errorf("the closed loop of %s is %w, so no cost makes it optimal", gain, stochlq.ErrUnstable))

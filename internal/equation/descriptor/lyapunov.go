@@ -216,14 +216,20 @@ func (l *Lyapunov) reducedResidual(w *dense.Workspace, r *dense.Matrix, y, q den
 // Stable reports whether the system is mean-square stable, by more than the rounding of its data.
 func (l *Lyapunov) Stable(w *dense.Workspace, engine *lyapunov.Solver) (bool, error) {
 	stable, err := engine.Stable(w, l.Reduced)
-	if stable || !l.affordsExact() || w.Err() != nil {
-		return stable, err
-	}
-	defer w.Release(w.Mark())
-	if form, formErr := lyapunov.BalancedForm(w, l.Reduced.A); formErr == nil && MayBeStable(form, l.Given.Discrete) && l.IsExactlyStable(w) {
+	if stable || l.IsStableAfterAll(w) {
 		return true, nil
 	}
 	return false, cmp.Or(w.Err(), err)
+}
+
+// IsStableAfterAll is IsExactlyStable for an equation that float64 could not show to be stable. It spares the work where a mode is plainly not.
+func (l *Lyapunov) IsStableAfterAll(w *dense.Workspace) bool {
+	if !l.affordsExact() || w.Err() != nil {
+		return false
+	}
+	defer w.Release(w.Mark())
+	form, err := lyapunov.BalancedForm(w, l.Reduced.A)
+	return err == nil && MayBeStable(form, l.Given.Discrete) && l.IsExactlyStable(w)
 }
 
 // MayBeStable reports whether rounding could account for any unstable mode of a Schur form. It moves n like modes by up to its nth root.

@@ -79,26 +79,39 @@ func (s *Solver) hasDefiniteSolution(w *dense.Workspace) (definite, negative boo
 	defer w.Release(w.Mark())
 	n := s.eq.A.Rows
 	x, identity := w.Matrix(n, n), w.Identity(n)
-	// Any residual below 1 in norm leaves L(X) negative definite. Rounding counts toward it.
-	const slack = 0.25
-	tol := slack / math.Sqrt(float64(n))
+	tol := residualSlack / math.Sqrt(float64(n))
 	err = s.approximate(w, x, identity, tol)
 	if err == errGMRES && s.noiseGrows(w) {
 		return false, false, nil
 	}
 	if err != nil {
-		err = s.fallBack(w, err)
-		if err == nil {
-			err = s.approximate(w, x, identity, tol)
+		if err = s.fallBack(w, err); err != nil {
+			return false, false, err
 		}
+		return s.hasDefiniteSolution(w)
 	}
-	if err != nil {
-		return false, false, err
-	}
-	if rounding := dense.Eps * x.Norm() * s.eq.Norm(); !(rounding < slack) {
+	if rounding := dense.Eps * x.Norm() * s.eq.Norm(); !(rounding < residualSlack) {
 		return false, false, nil
 	}
+	if s.noisy() && !s.solvesForIdentity(w, x) {
+		if s.fallBack(w, errGMRES) != nil {
+			return false, false, w.Err()
+		}
+		return s.hasDefiniteSolution(w)
+	}
 	return decomp.PositiveDefinite(w, x), x.Trace() < 0, nil
+}
+
+// Any residual below 1 in norm leaves L(X) negative definite. The solve and the rounding may each take this much of that.
+const residualSlack = 0.25
+
+// solvesForIdentity checks that residual. Behind an ill-conditioned preconditioner, GMRES can believe in one that X does not have.
+func (s *Solver) solvesForIdentity(w *dense.Workspace, x *dense.Matrix) bool {
+	defer w.Release(w.Mark())
+	residual := w.Matrix(x.Rows, x.Rows)
+	s.eq.Apply(w, residual, x)
+	residual.Shift(1)
+	return residual.Norm() < 1-residualSlack
 }
 
 // noiseGrows runs the power method on the positive map Y ↦ Σ CᵀXC, where X is
