@@ -52,6 +52,13 @@ func (f *flow) start(s *Solver, limbs int, d recursion.Direction) error {
 	return nil
 }
 
+// affords reports whether the doublings of the last attempt are few enough to repeat in so many limbs.
+func (f *flow) affords(limbs int) bool {
+	// This leaves 16 limbs to a horizon of up to 10³⁸ time constants. Longer ones would take seconds at any size, and model nothing.
+	const cheapLimbs, mostLimbDoublings = 4, 2048
+	return limbs <= cheapLimbs || float64(limbs)*math.Log2(f.rate*f.length) <= mostLimbDoublings
+}
+
 // hamiltonian returns the generator of (X; Y) in the time to go, where P = YX⁻¹. With Ã = A − BR⁻¹Nᵀ it is
 //
 //	( −Ã            BR⁻¹Bᵀ )

@@ -226,6 +226,9 @@ func (s *Solver) affordable(m method, limbs int, err error) bool {
 	} else if err == ErrPrecision {
 		steps += float64(len(s.table.Times) + flowSetup)
 	}
+	if m == byFlow && !s.steppers[0].flow.affords(limbs) {
+		return false
+	}
 	if m == bySeries {
 		steps *= float64(seriesOrder * limbs)
 	}
