@@ -55,6 +55,7 @@ func (d *Dynamics) IsExactlyReachable(w *dense.Workspace) bool {
 			if lead < 0 {
 				break
 			}
+			f.normalize(latest, lead)
 			leads = append(leads, lead)
 			for i := range n {
 				vector(len(leads))[i] = f.dot(drift[i*n:][:n], latest)
@@ -98,14 +99,20 @@ func (f field) dot(x, y []int) int {
 	return int(sum)
 }
 
-// eliminate adds to target the multiple of pivot that clears its element j. The elements of pivot before j must be zero.
+// normalize scales a row so that its element j, which must not be zero, is 1.
+func (f field) normalize(row []int, j int) {
+	inverse := f.power(int64(row[j]), f.prime-2) // by Fermat's little theorem
+	for k := j; k < len(row); k++ {
+		row[k] = int(inverse * int64(row[k]) % f.prime)
+	}
+}
+
+// eliminate adds to target the multiple of pivot that clears its element j. That element of pivot must be 1, and those before it zero.
 func (f field) eliminate(target, pivot []int, j int) {
 	if target[j] == 0 {
 		return
 	}
-	// By Fermat's little theorem, this is −1/pivot.
-	minusInverse := f.prime - f.power(int64(pivot[j]), f.prime-2)
-	multiplier := int64(target[j]) * minusInverse % f.prime
+	multiplier := f.prime - int64(target[j])
 	for k := j; k < len(target); k++ {
 		target[k] = int((int64(target[k]) + multiplier*int64(pivot[k])) % f.prime)
 	}
@@ -134,6 +141,7 @@ func (f field) singular(w *dense.Workspace, m, l *dense.Matrix) bool {
 		for k := range pivot {
 			pivot[k], other[k] = other[k], pivot[k]
 		}
+		f.normalize(pivot, j)
 		for i := j + 1; i < n; i++ {
 			f.eliminate(row(i), pivot, j)
 		}
