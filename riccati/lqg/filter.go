@@ -99,7 +99,7 @@ func NewObserver(model Model, gain mat.Matrix) (*Filter, error) {
 }
 
 // NewVaryingFilter returns the filter that follows its covariance from that of a start. It carries a root of it, which each step updates
-// by orthogonal transformations. So the covariance stays semidefinite however good a sensor is, and a start that is all but unknown costs no digits.
+// by orthogonal transformations. So the covariance stays semidefinite however good a sensor is, and keeps eight digits while no variance has been above 10²⁴ times the sensors'.
 func NewVaryingFilter(model Model, start stochlq.Distribution) (*Filter, error) {
 	f := new(Filter)
 	if err := f.load(&model); err != nil {
